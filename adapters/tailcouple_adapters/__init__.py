@@ -1,0 +1,1 @@
+"""The built-in simulators and distributions, registered like any other plugin."""

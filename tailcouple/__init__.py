@@ -1,0 +1,65 @@
+"""Tiny failure probabilities and extreme quantiles from a few dozen simulator runs."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tailcouple.api import estimate, load
+    from tailcouple.errors import Crash, SettingsError, TailcoupleError
+    from tailcouple.hooks import hookimpl
+    from tailcouple.inputs.tables import read_column
+    from tailcouple.method import Method
+    from tailcouple.plugins import distribution, simulator
+    from tailcouple.result import Result
+    from tailcouple.simulators import RunContext
+    from tailcouple.study import Study
+    from tailcouple.targets import Probability, Quantile
+
+# Names load on first use, so that the command line starts without the numerical libraries.
+_HOMES = {
+    "Crash": "errors",
+    "Method": "method",
+    "Probability": "targets",
+    "Quantile": "targets",
+    "Result": "result",
+    "RunContext": "simulators",
+    "SettingsError": "errors",
+    "Study": "study",
+    "TailcoupleError": "errors",
+    "distribution": "plugins",
+    "estimate": "api",
+    "hookimpl": "hooks",
+    "load": "api",
+    "read_column": "inputs.tables",
+    "simulator": "plugins",
+}
+
+__all__ = [
+    "Crash",
+    "Method",
+    "Probability",
+    "Quantile",
+    "Result",
+    "RunContext",
+    "SettingsError",
+    "Study",
+    "TailcoupleError",
+    "distribution",
+    "estimate",
+    "hookimpl",
+    "load",
+    "read_column",
+    "simulator",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("tailcouple")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tailcouple' has no attribute {name!r}")
+    return getattr(import_module(f"tailcouple.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

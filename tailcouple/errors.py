@@ -1,0 +1,26 @@
+"""The errors that tailcouple raises."""
+
+from typing import Literal
+
+
+class TailcoupleError(Exception):
+    """The base of every error of ours; raised itself when a study cannot go on."""
+
+
+class SettingsError(TailcoupleError, ValueError):
+    """A study file, data file or argument is wrong. The message says what would be valid."""
+
+
+class Crash(TailcoupleError):
+    """Raised by a simulator whose run gave no usable number."""
+
+    def __init__(
+        self,
+        reason: str,
+        status: Literal["crashed", "timeout", "unreadable"] = "crashed",
+        log: str = "",
+    ) -> None:
+        super().__init__(reason)
+        self.reason = reason
+        self.status = status
+        self.log = log

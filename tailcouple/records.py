@@ -1,0 +1,75 @@
+"""The facts of a study, as plain data: its runs, and the estimate after each fit."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+Status = Literal["ok", "crashed", "timeout", "unreadable", "pending"]
+Purpose = Literal["initial", "search", "explore", "recheck", "imported"]
+
+DISCREPANCY_LEVELS = (0.0, 0.025, 0.25, 0.5, 0.75, 0.975, 1.0)
+
+
+@dataclass(frozen=True)
+class Run:
+    """One simulator run. `inputs` holds every input by name, constants too."""
+
+    id: int
+    inputs: dict[str, float]
+    purpose: Purpose = "search"
+    criterion: float | None = None
+    """The value of the criterion that chose this point."""
+    status: Status = "pending"
+    outputs: dict[str, float] = field(default_factory=dict)
+    seconds: float | None = None
+    reason: str = ""
+    """Why the run crashed."""
+    log: str = ""
+    """The end of a crashed run's log."""
+
+    @property
+    def crashed(self) -> bool:
+        return self.status not in ("ok", "pending")
+
+
+@dataclass(frozen=True)
+class Chain:
+    """The posterior draws of one output's surrogate, from which the next fit starts."""
+
+    parameters: list[str]
+    draws: list[list[float]]
+    """Indexed by draw, then parameter."""
+    acceptance: float | None
+    """The share of MCMC proposals accepted; None where the output needed no sampling."""
+    drift: float | None
+    """How far the mean log posterior moved over the last half of the chain, in units of its
+    spread over the walkers. Values above about 1.5 mean that the chain had not settled."""
+    matters: bool = True
+    """Whether the output has any bearing on the estimate."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """The estimate from the first `n_runs` runs to finish. Its numbers may be infinite."""
+
+    n_runs: int
+    estimate: float
+    lower: float
+    upper: float
+    probability: float
+    """The tail probability: the estimate itself, or the one that defines the quantile."""
+    error: float
+    """The larger side of the tail probability's interval, as a fraction of it."""
+    sampling_error: float
+    """The standard error that the MC set adds, as a fraction of the tail probability."""
+    crash_probability: float
+    """The probability of the region in which the simulator seems to crash."""
+    verdict: Literal["converged", "wide", "exploring", "no_failure", "crashes"]
+    """`wide`: the interval exceeds the tolerance. `exploring`: it does not, but the look for
+    unseen failure regions is unfinished. `no_failure`: nothing in the MC set fails. `crashes`:
+    only the region that crashes keeps the interval wide, so more runs will not help."""
+    discrepancy: list[float]
+    """The quantiles of -|mean - threshold| / sd over the MC set, at DISCREPANCY_LEVELS."""
+    chains: dict[str, Chain]
+    """By output."""
+    centre: float = 0.0
+    """The margin about which the outputs were warped."""

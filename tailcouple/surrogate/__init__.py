@@ -1,0 +1,1 @@
+"""The Gaussian process: its correlation, its posterior and its predictions."""
