@@ -1,0 +1,1 @@
+"""The random inputs: their laws, their normal scores, and the files that hold measurements."""

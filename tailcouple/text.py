@@ -1,0 +1,64 @@
+"""Text files as people's editors and spreadsheets save them."""
+
+import codecs
+import os
+from pathlib import Path
+
+from tailcouple.errors import SettingsError
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """The file's text, whatever its encoding, with every line ending as a line feed."""
+    return decode(read_bytes(path), str(path))
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    try:
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise SettingsError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def decode(raw: bytes, name: str, encoding: str | None = None) -> str:
+    """The text of the file `name`. Unmarked bytes that are not UTF-8 are taken as Windows-1252."""
+    encoding = _marked(raw) or encoding or _unmarked(raw)
+    try:
+        text = raw.decode(encoding)
+    except LookupError:
+        raise SettingsError(
+            f"encoding is {encoding!r}, but it should be a name such as 'utf-8' or 'cp1250'."
+        ) from None
+    except UnicodeError as error:
+        raise SettingsError(f"{name} is damaged, or is not {encoding} text: {error}.") from None
+    if "\0" in text:
+        raise SettingsError(f"{name} is not a text file: it holds zero bytes.")
+    # Joined files repeat the byte-order mark, and DOS programs end a file with Ctrl-Z.
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _marked(raw: bytes) -> str | None:
+    return next((encoding for mark, encoding in _MARKS.items() if raw.startswith(mark)), None)
+
+
+def _unmarked(raw: bytes) -> str:
+    head = raw[:4096]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    for encoding in ("utf-8", "cp1252"):
+        try:
+            raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        return encoding
+    return "latin-1"
