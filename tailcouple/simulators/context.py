@@ -1,0 +1,70 @@
+"""What a simulator is given for one run."""
+
+import itertools
+import threading
+from collections.abc import Mapping
+from pathlib import Path
+
+from tailcouple.errors import TailcoupleError
+
+
+class Cancelled(TailcoupleError):
+    """The study no longer wants this run."""
+
+
+class RunContext:
+    """The second argument of a simulator's `run(inputs, context)`.
+
+    id: the run's number.
+    threads: how many threads the run may use, or None if the study does not say.
+    """
+
+    def __init__(
+        self,
+        id: int,
+        parent: Path,
+        threads: int | None = None,
+        files: Mapping[Path, Path] | None = None,
+        cancel: threading.Event | None = None,
+    ) -> None:
+        self.id = id
+        self.threads = threads
+        self._parent = Path(parent).absolute()
+        self._files = files or {}
+        self._cancel = cancel
+        self._folder: Path | None = None
+        self._written: dict[str, float] = {}
+        self._notes: list[tuple[str, str]] = []
+
+    @property
+    def folder(self) -> Path:
+        """An empty folder for this run alone, made on first use and kept if the run crashes."""
+        attempts = itertools.count(1)
+        while self._folder is None:
+            attempt = next(attempts)
+            folder = self._parent / (f"run-{self.id:04}" + (f"-{attempt}" if attempt > 1 else ""))
+            try:
+                self._parent.mkdir(parents=True, exist_ok=True)
+                folder.mkdir()
+                self._folder = folder
+            except OSError as error:
+                if not folder.exists():
+                    raise TailcoupleError(f"Cannot make the folder {folder}: {error}") from error
+        return self._folder
+
+    def local(self, path: Path) -> Path:
+        """Where one of the simulator's `files` is on the machine that makes this run."""
+        return self._files.get(path, path)
+
+    def wrote(self, inputs: Mapping[str, float]) -> None:
+        """Say that the solver was given these values, rounded from those asked for."""
+        self._written.update(inputs)
+
+    def note(self, title: str, text: str) -> None:
+        """Give `tailcouple check` something to show, such as the deck."""
+        self._notes.append((title, text))
+
+    def raise_if_cancelled(self) -> None:
+        """Call this now and then while waiting, so that a study can stop promptly."""
+        if self._cancel is not None and self._cancel.is_set():
+            raise Cancelled(f"Run {self.id} was cancelled.")

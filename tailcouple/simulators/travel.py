@@ -1,0 +1,72 @@
+"""Sending a simulator to a machine that has the installed packages but not the user's files."""
+
+import pickle
+import site
+import socket
+import sys
+import sysconfig
+import threading
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+
+from tailcouple.errors import SettingsError, TailcoupleError
+
+_INSTALLED = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
+_OURS = ("tailcouple", "tailcouple_adapters")
+
+# cloudpickle's list of modules to pickle by value is global.
+_lock = threading.RLock()
+
+
+def is_local(name: str, file: Any) -> bool:
+    """Whether the module `name`, from `file`, is the user's own and not an installed one."""
+    if name.partition(".")[0] in _OURS:
+        return False
+    installed = isinstance(file, str) and (file.startswith(_INSTALLED) or "site-packages" in file)
+    return not installed and not str(file).startswith("<frozen")
+
+
+def local_modules() -> list[ModuleType]:
+    """The imported Python modules that are the user's own."""
+    found = []
+    for name, module in list(sys.modules.items()):
+        if type(module) is ModuleType and vars(module).get("__name__") == name:
+            file = vars(module).get("__file__")
+            if str(file).endswith(".py") and is_local(name, file):
+                found.append(module)
+    return found
+
+
+def pack(simulator: Any) -> bytes:
+    """`simulator` with the user's own code inside it."""
+    with _lock:
+        already = cloudpickle.list_registry_pickle_by_value()
+        modules = [module for module in local_modules() if module.__name__ not in already]
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            return cloudpickle.dumps(simulator)
+        except Exception:
+            pass  # Its modules hold something like a lock, so the worker must import them.
+        finally:
+            for module in modules:
+                cloudpickle.unregister_pickle_by_value(module)
+        try:
+            return cloudpickle.dumps(simulator)
+        except Exception as error:
+            raise SettingsError(
+                f"The simulator cannot be sent to another process: {error}. Put it in a file "
+                'and use tc.simulator("python", function="model.py:name").'
+            ) from error
+
+
+def unpack(packed: bytes) -> Any:
+    try:
+        return pickle.loads(packed)
+    except Exception as error:
+        raise TailcoupleError(
+            f"The simulator cannot be loaded on {socket.gethostname()}: {error}. Its plugin and "
+            "the packages that it imports must be installed on every worker."
+        ) from error

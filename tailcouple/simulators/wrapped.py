@@ -1,0 +1,180 @@
+"""Running a plain callable or a simulator object, with a crash as a result and not an error."""
+
+import errno
+import inspect
+import shutil
+import tempfile
+import threading
+import time
+import traceback
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from tailcouple.errors import Crash, SettingsError, TailcoupleError
+from tailcouple.records import Run
+from tailcouple.simulators import travel
+from tailcouple.simulators.context import RunContext
+from tailcouple.simulators.fingerprint import Recipe, code_fingerprint, digest, file_fingerprint
+from tailcouple.simulators.returned import named_outputs
+
+_LOG_CHARACTERS = 4000
+_FULL_DISK_BYTES = 65536
+
+
+def wrap(simulator: Any) -> "Wrapped":
+    return simulator if isinstance(simulator, Wrapped) else Wrapped(simulator)
+
+
+def _takes_context(simulator: Any) -> bool:
+    """Whether to call `run(inputs, context)`; a callable may have a `run` for its own ends."""
+    if not callable(getattr(simulator, "run", None)):
+        return False
+    signature = inspect.signature(simulator.run)
+    if callable(simulator):
+        return "context" in signature.parameters
+    try:
+        signature.bind("inputs", "context")
+    except TypeError:
+        return False
+    return True
+
+
+class Wrapped:
+    """A simulator of any kind. Call it with the inputs as keywords to make one run by hand."""
+
+    def __init__(self, simulator: Any, recipe: Recipe | None = None) -> None:
+        self._takes_context = _takes_context(simulator)
+        if inspect.isclass(simulator) or not (self._takes_context or callable(simulator)):
+            raise SettingsError(
+                f"simulator is {simulator!r:.200}, but it should be a function of the inputs, "
+                "a tc.simulator(...), or an object with run(inputs, context)."
+            )
+        self._simulator = simulator
+        self._recipe = recipe
+        self.outputs: tuple[str, ...] | None = tuple(self._declared("outputs") or ()) or None
+        self.files = tuple(Path(file).absolute() for file in self._declared("files") or ())
+        self.keep = bool(self._declared("keep"))
+
+    def _declared(self, name: str) -> Any:
+        # The attributes of a user's callable object mean whatever the user likes.
+        if self._takes_context or self._recipe:
+            return getattr(self._simulator, name, None)
+        return None
+
+    @cached_property
+    def _packed(self) -> bytes:
+        return travel.pack(self._simulator)
+
+    @cached_property
+    def _simulator(self) -> Any:
+        # Unpacked on first use, so that a plugin missing on a worker is an error of the run.
+        return travel.unpack(self._packed)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = vars(self) | {"_packed": self._packed}
+        state["_recipe"] = self._recipe and self._recipe.settled()
+        state.pop("_simulator", None)
+        return state
+
+    def check_inputs(self, names: Iterable[str]) -> None:
+        """Refuse inputs that the simulator cannot take."""
+        names = list(names)
+        if check := self._declared("check_inputs"):
+            check(names)
+        elif not self._takes_context:
+            _check_signature(self._simulator, names)
+        elif callable(function := self._declared("function")):
+            _check_signature(function, names)
+
+    def fingerprint(self) -> dict[str, str]:
+        """A digest of each thing that decides the results, under a label for the user."""
+        if self._recipe:
+            found = self._recipe.fingerprint(self.files)
+        else:
+            found = code_fingerprint(self._simulator) | file_fingerprint(self.files)
+        if more := self._declared("fingerprint"):
+            found |= {label: digest(value) for label, value in more().items() if label not in found}
+        return found
+
+    def run(self, inputs: Mapping[str, float], context: RunContext) -> Any:
+        """What the simulator returns, for a simulator that is built on this one."""
+        if self._takes_context:
+            return self._simulator.run(dict(inputs), context)
+        return self._simulator(**inputs)
+
+    def __call__(self, /, **inputs: float) -> Any:
+        self.check_inputs(inputs)
+        with tempfile.TemporaryDirectory(prefix="tailcouple-") as parent:
+            return self.run(inputs, RunContext(1, Path(parent)))
+
+    def execute(
+        self,
+        run: Run,
+        *,
+        folder: Path,
+        threads: int | None = None,
+        files: Mapping[Path, Path] | None = None,
+        cancel: threading.Event | None = None,
+        notes: list[tuple[str, str]] | None = None,
+    ) -> Run:
+        """The finished run. `notes` collects the titles and texts that the simulator shows."""
+        context = RunContext(run.id, folder, threads, files, cancel)
+        context._notes = [] if notes is None else notes
+        context.raise_if_cancelled()
+        keep = self.keep
+        start = time.perf_counter()
+        try:
+            done = replace(run, status="ok", outputs=self._outputs(run, context), reason="", log="")
+        except Crash as crash:
+            log = crash.log[-_LOG_CHARACTERS:].rstrip()
+            if context._folder:
+                if shutil.disk_usage(folder).free < _FULL_DISK_BYTES:
+                    raise TailcoupleError(f"The disk that holds {folder} is full.") from crash
+                log = f"{log}\nThe run's folder is kept: {context._folder}".lstrip("\n")
+            keep = True
+            done = replace(
+                run, status=crash.status, outputs={}, reason=_plain(crash.reason), log=_plain(log)
+            )
+        finally:
+            seconds = time.perf_counter() - start
+            if context._folder and not keep:
+                shutil.rmtree(context._folder, ignore_errors=True)
+        return replace(done, inputs=run.inputs | context._written, seconds=seconds)
+
+    def _outputs(self, run: Run, context: RunContext) -> dict[str, float]:
+        try:
+            outputs = named_outputs(self.run(run.inputs, context))
+        except TailcoupleError:
+            raise
+        except (Exception, SystemExit) as error:
+            if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise TailcoupleError(f"The disk is full: {error}") from error
+            reason = f"{type(error).__name__}: {error}".removesuffix(": ")[:500]
+            raise Crash(reason, log=traceback.format_exc()) from error
+        if missing := [name for name in self.outputs or () if name not in outputs]:
+            reason = f"the simulator gave {', '.join(outputs)} but not {', '.join(missing)}"
+            raise Crash(reason, "unreadable")
+        return {name: outputs[name] for name in self.outputs or outputs}
+
+
+def _plain(text: str) -> str:
+    """`text` without what a journal or a netCDF file cannot hold."""
+    return str(text).replace("\0", "").encode(errors="replace").decode()
+
+
+def _check_signature(function: Any, names: list[str]) -> None:
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):
+        return  # Compiled functions may not say what they take.
+    try:
+        signature.bind(**dict.fromkeys(names))
+    except TypeError as error:
+        name = getattr(function, "__name__", type(function).__name__)
+        raise SettingsError(
+            f"The simulator {name}({', '.join(signature.parameters)}) cannot be called with the "
+            f"inputs {', '.join(names)} as keyword arguments: {error}."
+        ) from None
