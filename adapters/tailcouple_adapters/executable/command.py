@@ -1,0 +1,95 @@
+"""One command of a run, and where its program is."""
+
+import os
+import shutil
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+import tailcouple as tc
+from tailcouple_adapters.executable.template import Delimiters, Template
+from tailcouple_adapters.python.sources import gather
+
+_SCRIPTS = (".awk", ".bash", ".jar", ".jl", ".js", ".lua", ".m", ".pl", ".py", ".r", ".rb", ".sh")
+
+
+def _arguments(given: Any) -> Any:
+    if not isinstance(given, list | tuple) or not given:
+        raise ValueError(
+            'it should be a list such as ["./beam", "beam.in"], since no shell is used'
+        )
+    return [
+        str(item) if type(item) in (int, float) or isinstance(item, Path) else item
+        for item in given
+    ]
+
+
+Arguments = Annotated[list[str], BeforeValidator(_arguments)]
+
+
+@dataclass(frozen=True)
+class Step:
+    """One link of a chain of commands."""
+
+    command: Arguments
+    stdin: str | None = None
+    stdout: str | None = None
+
+
+class Command:
+    """`staged` says whether the run's folder will have a file of that name; `first` is false for
+    a command whose program an earlier one may build."""
+
+    def __init__(
+        self,
+        step: Step,
+        base: Path,
+        delimiters: Delimiters,
+        staged: Callable[[str], bool],
+        first: bool,
+    ) -> None:
+        self.stdin, self.stdout = step.stdin, step.stdout
+        self.arguments = [Template(text, delimiters, "simulator.command") for text in step.command]
+        self._own: dict[int, Path] = {}  # The arguments that are files beside the study.
+        self.files: list[Path] = []
+        program = step.command[0]
+        path = Path(os.path.normpath(base / os.path.expanduser(program)))
+        if program.startswith("~"):
+            self.arguments[0] = Template(str(path), delimiters, "simulator.command")
+        elif os.path.isabs(program) or staged(os.path.normpath(program)):
+            if not os.path.dirname(program):
+                self.arguments[0] = Template(f"./{program}", delimiters, "simulator.command")
+        elif path.is_file() and (os.path.dirname(program) or not shutil.which(program)):
+            if not os.access(path, os.X_OK):
+                raise tc.SettingsError(
+                    f"simulator.command starts with {program!r}, which is not executable. "
+                    "Use chmod +x, or put its interpreter before it."
+                )
+            self._own[0] = path
+        elif first and (os.path.dirname(program) or " " in program):
+            raise tc.SettingsError(
+                f"simulator.command starts with {program!r}, but there is no file {path}. "
+                "Give the program and each of its arguments as separate items."
+            )
+        self._find_script(step.command, base, staged)
+        for file in self._own.values():
+            self.files += (
+                [file.parent / n for n in gather(file)] if file.suffix == ".py" else [file]
+            )
+
+    def _find_script(self, command: list[str], base: Path, staged: Callable[[str], bool]) -> None:
+        """In ["python", "solver.py"], the script is as much the program as ./solver would be."""
+        for index, text in enumerate(command[1:], 1):
+            is_script = text.lower().endswith(_SCRIPTS) and not os.path.isabs(text)
+            if is_script and not staged(os.path.normpath(text)) and os.path.isfile(base / text):
+                self._own[index] = Path(os.path.normpath(base / text))
+                return
+
+    def filled(self, inputs: Mapping[str, float], context: tc.RunContext) -> list[str]:
+        filled = [argument.fill(inputs) for argument in self.arguments]
+        for index, path in self._own.items():
+            filled[index] = str(context.local(path))
+        return filled

@@ -1,0 +1,121 @@
+"""What every kind of external program needs for a run: decks, files, commands and checks."""
+
+import re
+import shlex
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import tailcouple as tc
+from tailcouple_adapters.executable.command import Command, Step
+from tailcouple_adapters.executable.listing import Listing
+from tailcouple_adapters.executable.staging import Staging, inside
+from tailcouple_adapters.executable.template import Deck, Delimiters, Template, as_written
+from tailcouple_adapters.process import Job
+
+
+class Solver:
+    """`results` names the files that the solver writes and that are read afterwards, and
+    `written` those that the caller writes between `prepare` and `execute`."""
+
+    def __init__(
+        self,
+        steps: Sequence[Step],
+        *,
+        base: Path,
+        templates: Mapping[str, Path],
+        copy: Sequence[str],
+        link: Sequence[str],
+        env: Mapping[str, str | float],
+        results: Collection[str],
+        timeout: float | None,
+        written: Collection[str] = (),
+        exit_codes: Collection[int] = (0,),
+        delimiters: Delimiters = ("{{", "}}"),
+    ) -> None:
+        self._timeout, self._exit_codes, self._results = timeout, exit_codes, results
+        self.decks = {
+            inside(name, "A key of simulator.templates"): Deck(path, delimiters)
+            for name, path in templates.items()
+        }
+        for name in self.decks.keys() & results:
+            raise tc.SettingsError(
+                f"{name} is both a deck and a file of results, so a run that did nothing would "
+                "seem to have succeeded. Have the solver write to another file."
+            )
+        steps = [_tidy(step) for step in steps]
+        fresh = {*results, *written, *self.decks, *(step.stdout for step in steps if step.stdout)}
+        self._staging = Staging(base, copy, link, fresh)
+
+        def staged(name: str) -> bool:
+            return name in fresh or self._staging.holds(name)
+
+        if (name := steps[0].stdin) and not staged(name):
+            if not (base / name).is_file():
+                raise tc.SettingsError(
+                    f"simulator.stdin is {name!r}, but it should be a key of simulator.templates "
+                    "or a file beside the study."
+                )
+            self._staging.copies[name] = base / name
+        self._commands = [
+            Command(step, base, delimiters, staged, first=step is steps[0]) for step in steps
+        ]
+        self._env = {k: Template(str(v), delimiters, f"simulator.env.{k}") for k, v in env.items()}
+        arguments = [argument for command in self._commands for argument in command.arguments]
+        texts = [*self.decks.values(), *arguments, *self._env.values()]
+        self.placeholders = [slot for text in texts for slot in text.placeholders]
+        self.files = [
+            *(deck.source for deck in self.decks.values()),
+            *(self._staging.copies | self._staging.links).values(),
+            *(file for command in self._commands for file in command.files),
+        ]
+
+    def prepare(self, inputs: Mapping[str, float], context: tc.RunContext) -> dict[str, float]:
+        """Fill the run's folder, and give the inputs as they were written."""
+        values = as_written(self.placeholders, inputs)
+        context.wrote(values)
+        try:
+            self._staging.stage(context)
+            for name, deck in self.decks.items():
+                context.note(name, deck.write(context.folder / name, values))
+        except OSError as error:
+            raise tc.TailcoupleError(f"Cannot prepare {context.folder}: {error}") from error
+        return values
+
+    def execute(self, values: Mapping[str, float], context: tc.RunContext) -> Job:
+        job = Job(context, self._timeout, {k: v.fill(values) for k, v in self._env.items()})
+        job.logs[:0] = self._results
+        before = self._staging.linked_state(context)
+        try:
+            for command in self._commands:
+                arguments = command.filled(values, context)
+                redirected = {"<": command.stdin, ">": command.stdout}
+                ends = "".join(f" {sign} {name}" for sign, name in redirected.items() if name)
+                context.note("command", shlex.join(arguments) + ends)
+                job.run(
+                    arguments,
+                    stdin=command.stdin,
+                    stdout=command.stdout,
+                    exit_codes=self._exit_codes,
+                )
+        finally:
+            self._staging.check_links(context, before)
+        return job
+
+
+def _tidy(step: Step) -> Step:
+    return replace(
+        step,
+        stdin=step.stdin and inside(step.stdin, "simulator.stdin"),
+        stdout=step.stdout and inside(step.stdout, "simulator.command.stdout"),
+    )
+
+
+def line_with(text: str, job: Job) -> str | None:
+    """The first line of the job's logs and results that has `text` in it."""
+    for path in (job.folder / name for name in job.logs):
+        if path.is_file():
+            listing = Listing(path)
+            for hit in listing.hits(re.compile(re.escape(text))):
+                return str(listing.line(hit.line)).strip()[:200]
+    return None

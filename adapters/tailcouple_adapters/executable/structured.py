@@ -1,0 +1,117 @@
+"""Finding an output's values in a JSON or CSV file."""
+
+import csv
+import functools
+import json
+import math
+import re
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from tailcouple_adapters.executable import picking
+from tailcouple_adapters.executable.listing import Listing, open_text
+from tailcouple_adapters.executable.output import Output
+from tailcouple_adapters.executable.picking import Unreadable
+from tailcouple_adapters.executable.readers import Place
+
+_LINES_ABOVE_HEADER = 200
+
+
+def in_json(path: Path, output: Output) -> Iterator[Place]:
+    with open_text(path) as stream:
+        text = stream.read()
+    # A program may print its progress first.
+    starts = [match.start() for match in re.finditer(r"^[{\[]", text, re.MULTILINE)]
+    for start in [0, *reversed(starts[-20:])]:
+        try:
+            document = json.loads(text[start:])
+            break
+        except ValueError:
+            continue
+    else:
+        raise Unreadable("it is not valid JSON")
+    keys = re.findall(r"[^.\[\]]+", str(output.json))
+    for value in _descend(document, keys):
+        yield Place(output.json or "the top", json.dumps(value), functools.partial(_number, value))
+
+
+def _descend(node: Any, keys: list[str]) -> Iterator[Any]:
+    if isinstance(node, list):
+        if not (keys and re.fullmatch(r"-?\d+", keys[0])):
+            for item in node:
+                yield from _descend(item, keys)
+        elif -len(node) <= int(keys[0]) < len(node):
+            yield from _descend(node[int(keys[0])], keys[1:])
+        else:
+            raise Unreadable(f"there is no item {keys[0]} in a list of {len(node)}")
+    elif not keys:
+        yield node
+    else:
+        names = list(node) if isinstance(node, dict) else []
+        # A key may itself have dots in it.
+        length = next((n for n in range(1, len(keys) + 1) if ".".join(keys[:n]) in names), None)
+        if length is None:
+            raise Unreadable(f"there is no key {keys[0]!r} among {names[:20]}")
+        yield from _descend(node[".".join(keys[:length])], keys[length:])
+
+
+def _number(value: Any) -> float:
+    if isinstance(value, str):
+        return picking.only(value, None)
+    if type(value) not in (int, float) or not math.isfinite(float(str(value))):
+        raise Unreadable("it is not a finite number")
+    return float(value)
+
+
+def in_csv(path: Path, output: Output) -> Iterator[Place]:
+    listing = Listing(path)
+    top, separator, header, index = _header(listing, str(output.csv_column))
+    for number, line in listing.lines(top + 1):
+        cells = _cells(line, separator)
+        if any(cells) and cells != header and not line.lstrip().startswith("#"):
+            read = functools.partial(_cell, cells, header, index, output)
+            yield Place(f"line {number}", line, read)
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    line = line.strip() if separator == " " else line
+    try:
+        row = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+    cells = [cell.strip() for cell in row]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _header(listing: Listing, name: str) -> tuple[int, str, list[str], int]:
+    """The header's line, separator and cells, and the place of `name` among them."""
+    lines = list(islice(listing.lines(), _LINES_ABOVE_HEADER))
+    # Blanks come last, since they would also find the name in a title.
+    for separators in (",;\t|", " "):
+        for number, line in lines:
+            for separator in separators:
+                header = _cells(line.lstrip("# "), separator)
+                found = [i for i, cell in enumerate(header) if cell == name.strip()] or [
+                    i for i, cell in enumerate(header) if cell.casefold() == name.strip().casefold()
+                ]
+                if len(found) > 1:
+                    raise Unreadable(f"line {number} has {len(found)} columns called {name!r}")
+                if found:
+                    return number, separator if header[1:] else ";", header, found[0]
+    raise Unreadable(
+        f"no column is called {name!r}; it starts {lines[0][1][:200] if lines else ''!r}"
+    )
+
+
+def _cell(cells: list[str], header: list[str], index: int, output: Output) -> float:
+    if len(cells) > len(header):
+        raise Unreadable(
+            f"it has {len(cells)} cells and the header {len(header)} (decimal commas?)"
+        )
+    if index >= len(cells):
+        raise Unreadable("the field is empty")
+    return picking.only(cells[index], output.decimal)
