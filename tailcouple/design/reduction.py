@@ -1,0 +1,62 @@
+"""The default criterion: run where the probability that is still misjudged would fall most."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from tailcouple.sampling.points import Weighted
+from tailcouple.surrogate.features import Array
+from tailcouple.surrogate.output import chance
+from tailcouple.surrogate.system import System
+from tailcouple.surrogate.flexible import T
+
+_DRAWS = 6
+MIX = T("MIX", 0.5)
+
+
+def rank(system: System, doubtful: Weighted, waiting: Array) -> tuple[Array, Array]:
+    """The doubtful points, best first, and the probability that a run at each would settle.
+
+    `waiting` holds the features of the runs whose results are still to come.
+    """
+    points = system.features.of_scores(doubtful.u)
+    scores = system.predict(points)[1]
+    crash_score = system.crash_score(points)
+    works = chance(-crash_score)
+    gain = np.zeros(len(points))
+    stakes = doubtful.weights * works * system.pivotal(scores)
+    at_stake = np.sum(stakes * chance(-np.abs(scores)), axis=1)
+    for k in np.flatnonzero(at_stake >= 0.01 * at_stake.max()):
+        output = system.outputs[k].expecting(waiting)
+        draws = min(_DRAWS, len(output))
+        for draw in range(draws):
+            gain += _settled(*output.joint(points, system.level, draw), stakes[k]) / draws
+    gain *= works**2 * (crash_score < 0)
+
+    if system.crashes:
+        mean, covariance = system.crashes.joint(np.vstack([points, waiting]))
+        for i in range(len(points), len(mean)):  # a label tells about half of what a value would
+            covariance -= np.outer(covariance[i], covariance[i]) / (1.5 * covariance[i, i])
+        here = slice(len(points))
+        safe = chance(-system.combine(scores))
+        edge = _settled(mean[here], covariance[here, here], doubtful.weights * safe)
+        # A run on the working side of the edge is worth more: it gives the outputs as well.
+        gain += edge * np.sqrt(works * (1 - works)) * works
+    order = np.argsort(-gain, kind="stable")
+    return doubtful.u[order], gain[order]
+
+
+def _settled(mean: Array, covariance: Array, weights: Array) -> Array:
+    """How much of the misjudged weight a run at each point would settle.
+
+    One half counts every point's doubt, so that errors that happen to cancel are still removed.
+    The other is the fall in the standard deviation of their sum, which is the interval's width.
+    """
+    sd = np.sqrt(covariance.diagonal())
+    z = np.abs(mean) / sd
+    correlation = covariance / sd / sd[:, None]
+    misjudged = weights * ndtr(-z)
+    slopes = weights * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    with_sum = correlation @ slopes
+    return (1 - MIX) * (correlation**2 @ misjudged) + MIX * with_sum**2 / np.sqrt(
+        abs(slopes @ with_sum) + 1e-300
+    ) / 2

@@ -1,0 +1,134 @@
+"""From finished runs to a surrogate of the failure event."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from tailcouple.design.recheck import isolated
+from tailcouple.question import Question
+from tailcouple.records import Chain, Run, Step
+from tailcouple.surrogate.crashes import fit_crash_region
+from tailcouple.surrogate.features import Array, Features, rounded
+from tailcouple.surrogate.flexible import FlexibleModel, T
+from tailcouple.surrogate.output import OutputSurrogate
+from tailcouple.surrogate.posterior import Model, sample
+from tailcouple.surrogate.published import PublishedModel
+from tailcouple.surrogate.system import System
+from tailcouple.targets import Limit, Quantile
+
+_IDLE_DRAWS = 2
+
+features_of = lru_cache(maxsize=2)(Features)
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The finished runs, as the surrogates see them."""
+
+    question: Question
+    finished: Sequence[Run]
+
+    @cached_property
+    def worked(self) -> list[Run]:
+        return [run for run in self.finished if not run.crashed]
+
+    @cached_property
+    def limits(self) -> tuple[Limit, ...]:
+        return self.question.target.limits(list(self.worked[0].outputs))
+
+    @cached_property
+    def points(self) -> Array:
+        return self.locate(self.worked)
+
+    @cached_property
+    def margins(self) -> Array:
+        """By output and run."""
+        return np.array(
+            [
+                [limit.margin(run.outputs[limit.output]) for run in self.worked]
+                for limit in self.limits
+            ]
+        )
+
+    @property
+    def series(self) -> bool:
+        return self.question.target.combine == "any"
+
+    @property
+    def system_margins(self) -> Array:
+        return self.margins.max(axis=0) if self.series else self.margins.min(axis=0)
+
+    def locate(self, runs: Sequence[Run]) -> Array:
+        """The features of these runs."""
+        law = self.question.law
+        if not runs:
+            return np.empty((0, 2 * law.dimension))
+        return features_of(law).of_values(law.matrix([run.inputs for run in runs]))
+
+    def centre(self, previous: Step | None) -> float:
+        """The margin at which failure begins, as far as it is known."""
+        target = self.question.target
+        if not isinstance(target, Quantile):
+            return 0.0
+        margins = self.system_margins
+        if previous and previous.probability == target.tail and np.isfinite(previous.estimate):
+            span = np.ptp(margins)
+            return float(
+                np.clip(target.sign * previous.estimate, margins.min(), margins.max() + span)
+            )
+        return float(np.quantile(margins, 0.85))
+
+    def _model(self, margins: Array, centre: float) -> tuple[Model, float]:
+        spread = float(np.ptp(np.append(margins, centre))) or 1.0
+        y = rounded((margins - centre) / spread)
+        features, method = features_of(self.question.law), self.question.method
+        if method:
+            return PublishedModel(features, self.points, y, method.draws), spread
+        return FlexibleModel(features, self.points, y), spread
+
+    def chains(self, centre: float, previous: Step | None) -> dict[str, Chain]:
+        """Each output's posterior draws. One that has had no bearing on the estimate keeps its
+        old draws, until the runs have grown by half."""
+        chains = {}
+        n = len(self.finished)
+        due = not previous or int(np.log(n) / np.log(1.5)) > int(
+            np.log(previous.n_runs) / np.log(1.5)
+        )
+        for k, (limit, margins) in enumerate(zip(self.limits, self.margins, strict=True)):
+            model, _ = self._model(margins, centre)
+            old = previous.chains.get(limit.output) if previous else None
+            usable = old and old.draws and old.parameters == model.parameters
+            if not np.ptp(model.y):
+                chains[limit.output] = Chain(model.parameters, [], None, None)
+            elif old and usable and not old.matters and not due:
+                chains[limit.output] = replace(old, acceptance=None, drift=None)
+            else:
+                chains[limit.output] = sample(model, old, self.question.random("chain", n, k))
+        return chains
+
+    def system(self, centre: float, chains: dict[str, Chain]) -> System:
+        outputs = []
+        for limit, margins in zip(self.limits, self.margins, strict=True):
+            model, spread = self._model(margins, centre)
+            chain = chains[limit.output]
+            draws = np.array(chain.draws) if chain.draws else model.start(np.random.default_rng(0))
+            count = _IDLE_DRAWS if chain.acceptance is None else model.draws
+            process, warp = model.condition(draws[:count])
+            outputs.append(
+                OutputSurrogate(
+                    process, warp, centre, spread, model.warps, T("C", 1) if model.warps else 1
+                )
+            )
+        features = features_of(self.question.law)
+        system = System(features, tuple(outputs), self.series, centre)
+
+        counts = self.question.on_crash == "failure"
+        excused = {run.id for run in ([] if counts else isolated(self.question.law, self.finished))}
+        labelled = [run for run in self.finished if run.id not in excused]
+        crashed = np.array([float(run.crashed) for run in labelled])
+        if not crashed.any():
+            return system
+        region = fit_crash_region(self.locate(labelled), crashed)
+        return replace(system, crashes=region, crash_is_failure=counts)

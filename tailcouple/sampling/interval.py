@@ -1,0 +1,128 @@
+"""The 95% interval: joint sample paths of the surrogate, with the MC set's sampling error."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from tailcouple.sampling.points import weighted_quantile
+from tailcouple.sampling.scan import Scan
+from tailcouple.surrogate.features import Array
+from tailcouple.surrogate.process import cholesky
+from tailcouple.surrogate.system import System
+
+_PATHS = 600
+_MOST_DRAWS = 20
+
+
+@dataclass(frozen=True)
+class Interval:
+    """An estimate and its bounds, as a probability or as a margin."""
+
+    value: float
+    lower: float
+    upper: float
+    error: float
+    """The larger side of the tail probability's interval, as a fraction of it."""
+    reducible: float
+    """The part of `error` that more runs can remove; the rest is the crash region's."""
+
+
+def interval(
+    system: System, seen: Scan, tail: float | None, resolution: float, rng: np.random.Generator
+) -> Interval:
+    """Each path is one simulator that the runs leave possible. It changes the count of failures
+    only at the doubtful points, so it needs drawing only there."""
+    points, weights = system.features.of_scores(seen.doubtful.u), seen.doubtful.weights
+    predicted = system.margin(system.predict(points, everywhere=True)[0])
+    paths = _paths(system, points, rng, in_margins=tail is not None)
+    crash_score = system.crash_score(points)
+    crashes = np.zeros(paths.shape, dtype=bool)
+    if system.crashes:
+        mean, covariance = system.crashes.joint(points)
+        crashes = mean + rng.standard_normal(paths.shape) @ cholesky(covariance).T > 0
+
+    # Few replicates measure the sampling error roughly, which Student's law allows for.
+    ranks = (rng.permutation(_PATHS) + 0.5) / _PATHS
+    noise = np.exp(min(seen.sampling_error, 1.0) * stdtrit(len(seen.mass) - 1, ranks))
+
+    def bound(fill: float | None, offset: float) -> tuple[Array, Array]:
+        """Each path's probability and quantile, with `fill` as the margin where runs crash."""
+        base, drawn = predicted, paths
+        if fill is not None:
+            base, drawn = np.where(crash_score > 0, fill, base), np.where(crashes, fill, drawn)
+        change = (drawn > system.level) @ weights - weights @ (base > system.level)
+        probability = np.clip(seen.probability + offset + change, 0, 1) * noise
+        if tail is None:
+            return probability, probability
+        return probability, _quantiles(seen.tail, offset, weights, base, drawn, tail / noise)
+
+    if not system.crashes:
+        low = high = bound(None, 0.0)
+    elif system.crash_is_failure:
+        low = high = bound(np.inf, 0.0)
+    else:
+        low = bound(-np.inf, -seen.crash_failure_mass)
+        high = bound(np.inf, seen.crash_mass - seen.crash_failure_mass)
+
+    value = seen.probability if tail is None else weighted_quantile(*seen.tail, tail)
+    lower = min(value, float(np.quantile(low[1], 0.025, method="lower")))
+    upper = max(value, float(np.quantile(high[1], 0.975, method="higher")))
+    if tail is None:
+        upper = min(1.0, upper if value else max(upper, resolution))
+        value = min(value, 1.0)
+    elif tail < resolution:  # the quantile lies beyond the last point of the set
+        upper = np.inf
+    if not seen.probability:
+        return Interval(value, lower, upper, np.inf, np.inf)
+    ends = np.array([np.quantile(side[0], [0.025, 0.975]) for side in (low, high)])
+    ends /= seen.probability
+    error = max(1 - ends[0, 0], ends[1, 1] - 1)
+    return Interval(
+        value, min(lower, value), upper, float(error), float(np.ptp(ends, axis=1).max() / 2)
+    )
+
+
+def _paths(system: System, points: Array, rng: np.random.Generator, in_margins: bool) -> Array:
+    """The system's margin, by path and point; only its side of the level unless `in_margins`."""
+    combined = np.full((_PATHS, len(points)), -np.inf if system.series else np.inf)
+    join = np.maximum if system.series else np.minimum
+    for output in system.outputs if len(points) else ():
+        freedom = len(output.process.points) - 1
+        groups = np.array_split(np.arange(_PATHS), min(len(output), _MOST_DRAWS))
+        for draw, group in enumerate(groups):
+            mean, covariance = output.joint(points, system.level, draw)
+            normal = rng.standard_normal((len(group), len(points)))
+            normal *= np.sqrt(freedom / rng.chisquare(freedom, (len(group), 1)))
+            excess = mean + normal @ cholesky(covariance).T
+            margin = (
+                output.margin(excess, system.level, draw) if in_margins else system.level + excess
+            )
+            combined[group] = join(combined[group], margin)
+    return combined
+
+
+def _quantiles(
+    top: Array, offset: float, weights: Array, predicted: Array, paths: Array, tails: Array
+) -> Array:
+    """For each path, the margin with the probability `tails` above it, by bisection.
+
+    The probability above a margin is the MC set's, plus `offset`, plus what the path changes.
+    """
+    order = np.argsort(top[0])
+    margins, above = top[0, order], np.append(np.cumsum(top[1, order[::-1]])[::-1], 0)
+    grid = np.unique(np.concatenate([margins, paths[:: len(paths) // 30].ravel(), [np.inf]]))
+    grid = grid[grid >= margins[0]]
+    base = above[np.searchsorted(margins, grid, side="right")] + offset
+    by_size = np.argsort(predicted)
+    predicted_above = np.append(np.cumsum(weights[by_size[::-1]])[::-1], 0)
+    base -= predicted_above[np.searchsorted(predicted[by_size], grid, side="right")]
+    low, high = np.zeros(len(paths), dtype=int), np.full(len(paths), len(grid) - 1)
+    while np.any(low < high):
+        middle = (low + high) // 2
+        beyond = base[middle] + (paths > grid[middle, None]) @ weights > tails
+        low, high = (
+            np.where(beyond, np.minimum(middle + 1, high), low),
+            np.where(beyond, high, middle),
+        )
+    return grid[low]

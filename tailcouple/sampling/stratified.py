@@ -1,0 +1,83 @@
+"""The paper's stratified MC set, which over-samples the hinted tail of each input."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from tailcouple.inputs.joint import JointLaw
+from tailcouple.sampling.points import Weighted
+from tailcouple.surrogate.features import Array
+
+MOST_STRATIFIED = 12
+_PART_ENTRIES = 1_000_000
+
+
+@dataclass(frozen=True)
+class StratifiedSet:
+    """`per_stratum` points in each of the 2^k combinations of tail and bulk of k hinted inputs.
+
+    With more than MOST_STRATIFIED such inputs, `size` points instead choose tail or bulk at
+    random for each input, and carry the exact likelihood ratio. The tail's chance then falls
+    with k, because at one half the weights' variance would grow as 1.64^k.
+
+    Correlated inputs are stratified in their independent coordinates, so the weights stay exact.
+    """
+
+    law: JointLaw
+    per_stratum: int
+    size: int
+    seed: int
+
+    @cached_property
+    def _hinted(self) -> list[int]:
+        return [j for j, marginal in enumerate(self.law.marginals) if marginal.tail]
+
+    @property
+    def _enumerated(self) -> bool:
+        return len(self._hinted) <= MOST_STRATIFIED
+
+    @property
+    def _total(self) -> int:
+        return self.per_stratum << len(self._hinted) if self._enumerated else self.size
+
+    @property
+    def _part_size(self) -> int:
+        return min(65_536, _PART_ENTRIES // self.law.dimension)
+
+    @property
+    def parts(self) -> int:
+        return -(-self._total // self._part_size)
+
+    @property
+    def replicates(self) -> int:
+        return min(self.per_stratum, 50) if self._enumerated else 50
+
+    @property
+    def resolution(self) -> float:
+        return 3.7 / self._total
+
+    def part(self, index: int) -> tuple[Weighted, Array]:
+        numbers = np.arange(
+            index * self._part_size, min((index + 1) * self._part_size, self._total)
+        )
+        rng = np.random.default_rng([self.seed, index])
+        marginals = [self.law.marginals[j] for j in self._hinted]
+        real = np.array([marginal.tail_probability for marginal in marginals])
+        k = len(real)
+        if self._enumerated:
+            sampled = np.full(k, 0.5)
+            in_tail = (numbers[:, None] >> np.arange(k) & 1).astype(bool)
+            replicate = (numbers >> k) % self.replicates
+        else:
+            sampled = real + np.sqrt(real * (1 - real) * 2 / k)
+            sampled = np.minimum(sampled, np.maximum(real, 0.5))
+            in_tail = rng.random((len(numbers), k)) < sampled
+            replicate = numbers % self.replicates
+        weights = np.where(in_tail, real / sampled, (1 - real) / (1 - sampled)).prod(axis=1)
+        within = rng.uniform(1e-16, 1, in_tail.shape)
+        lower = np.where(in_tail, ndtri(within * real), -ndtri(within * (1 - real)))
+        u = rng.standard_normal((len(numbers), self.law.dimension))
+        u[:, self._hinted] = lower * [1 if m.tail == "lower" else -1 for m in marginals]
+        return Weighted(u, weights / self._total), replicate

@@ -1,0 +1,84 @@
+"""Where the simulator crashes: a probit Gaussian process, fitted by expectation propagation."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.special import log_ndtr
+
+from tailcouple.surrogate.features import Array
+from tailcouple.surrogate.flexible import Layered
+from tailcouple.surrogate.process import cholesky
+
+_ONE = slice(1)
+_BLUR = 0.01**2  # the variance of the probit noise: the region's edge is sharp
+_PRIOR_MEAN = -1.0  # without evidence, the simulator works
+
+
+@dataclass(frozen=True)
+class CrashRegion:
+    """A latent function that is positive where the simulator crashes."""
+
+    kernel: Layered
+    points: Array
+    whiten: Array
+    weights: Array
+    log_evidence: float
+
+    def moments(self, points: Array) -> tuple[Array, Array]:
+        """The latent mean and standard deviation."""
+        cross = self.kernel.between(self.points, points, _ONE)[0]
+        variance = self.kernel.variance(points, _ONE)[0] - np.sum((self.whiten @ cross) ** 2, 0)
+        return _PRIOR_MEAN + self.weights @ cross, np.sqrt(np.maximum(variance, 1e-12))
+
+    def score(self, points: Array) -> Array:
+        mean, sd = self.moments(points)
+        return mean / sd
+
+    def joint(self, points: Array) -> tuple[Array, Array]:
+        """The latent mean and covariance."""
+        cross = self.kernel.between(self.points, points, _ONE)[0]
+        explained = self.whiten @ cross
+        covariance = self.kernel.between(points, points, _ONE)[0] - explained.T @ explained
+        return _PRIOR_MEAN + self.weights @ cross, covariance + 1e-10 * np.eye(len(points))
+
+
+def fit_crash_region(points: Array, crashed: Array) -> CrashRegion:
+    """The best supported of a few kernels, which range from a half-space to small islands."""
+    d = points.shape[1] // 2
+    shapes = [(0.05, 3.0), *product((0.4, 1.5), (3.0, 1.5)), (1.5, 0.6)]
+    fits = []
+    for size, length in shapes:
+        rates = np.full((1, d), 1 / (length**2 * d))
+        shares = np.array([[0.25**2 / np.sqrt(d), 0.9 * size**2, 0.1 * size**2]])
+        fits.append(_propagate(Layered(np.zeros((1, d)), rates, shares), points, 2 * crashed - 1))
+    return max(fits, key=lambda fit: fit.log_evidence)
+
+
+def _propagate(kernel: Layered, points: Array, labels: Array) -> CrashRegion:
+    """Damped parallel expectation propagation, for the latent function less its prior mean."""
+    prior = kernel.between(points, points, _ONE)[0]
+    precision, shift = np.full(len(points), 1e-6), np.zeros(len(points))
+    for _ in range(60):
+        sites = precision, shift
+        factor = cholesky(prior + np.diag(1 / precision))
+        whiten = solve_triangular(factor, np.diag(np.ones(len(points))), lower=True)
+        weights = whiten.T @ (whiten @ (shift / precision))
+        variance = np.maximum(prior.diagonal() - np.sum((whiten @ prior) ** 2, axis=0), 1e-12)
+        cavity = 1 / np.maximum(1 / variance - precision, 1e-6)
+        centre = cavity * (prior @ weights / variance - shift)
+        width = np.sqrt(cavity + _BLUR)
+        z = labels * (centre + _PRIOR_MEAN) / width
+        hazard = np.exp(-(z**2) / 2 - log_ndtr(z)) / np.sqrt(2 * np.pi)
+        tilted_mean = centre + labels * cavity * hazard / width
+        tilted = cavity * np.maximum(1 - cavity * hazard * (z + hazard) / width**2, 1e-6)
+        wanted = np.maximum(1 / tilted - 1 / cavity, 1e-6)
+        precision = precision + 0.4 * (wanted - precision)
+        shift = shift + 0.4 * (tilted_mean * (wanted + 1 / cavity) - centre / cavity - shift)
+        if np.max(np.abs(tilted_mean - prior @ weights) / np.sqrt(variance)) < 0.01:
+            break
+    site_mean, total = sites[1] / sites[0], cavity + 1 / sites[0]
+    evidence = np.sum(log_ndtr(z) + np.log(total) / 2 + (centre - site_mean) ** 2 / (2 * total))
+    evidence -= np.log(factor.diagonal()).sum() + site_mean @ weights / 2
+    return CrashRegion(kernel, points, whiten, weights, float(evidence))
