@@ -1,0 +1,167 @@
+"""Measure tailcouple, Dakota and pystra on the standard problems, and print Markdown tables.
+
+Every study runs on one thread, and its time is process CPU time without imports or compilation.
+Results are kept, so only what is missing is measured, unless --again is given.
+"""
+
+import argparse
+import os
+import sys
+import traceback
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from multiprocessing import get_context
+from pathlib import Path
+
+import measurements
+import ours
+import peers
+import tables
+from held_out import HELD_OUT
+from problems import PROBLEMS
+
+TEN, THREE = range(1, 11), range(1, 4)
+# Each part's problems, seeds and settings. A peer's setting is its best for the problem.
+PARTS = {
+    "probability": (PROBLEMS, TEN, ["probability"]),
+    "quantile": (PROBLEMS, TEN, ["quantile"]),
+    "short_column": (["short_column"], TEN, ["probability", "quantile"]),
+    "held_out": (HELD_OUT, TEN, ["probability"]),
+    "sizes": (ours.SIZES, [1], ["probability"]),
+    "dakota": (PROBLEMS, THREE, None),
+    "pystra": (PROBLEMS, THREE, None),
+    "dakota_trial": (["short_column", "rp8", "rp14", "rp54"], [100], peers.DAKOTA_SETTINGS),
+}
+PEER_OF = {"dakota": "dakota", "pystra": "pystra", "dakota_trial": "dakota"}
+TABLES = {
+    "probability": ("Probabilities", lambda rows: tables.accuracy(rows, targets=True)),
+    "quantile": ("Quantiles (the error is that of the probability below)", tables.accuracy),
+    "short_column": ("The short column at 40 runs", tables.short_column),
+    "held_out": ("Held-out problems", tables.accuracy),
+    "sizes": ("Ten times the usual size (target: 20 s a step, 1000 MB)", tables.sizes),
+    "dakota_trial": ("Dakota's settings (runs / error / CPU time)", tables.dakota_settings),
+}
+
+
+def wanted(part, options):
+    """The (problem, seed, setting) of each study of a part."""
+    problems, seeds, settings = PARTS[part]
+    return [
+        (problem, seed, setting)
+        for problem in problems
+        if not options.problems or problem in options.problems
+        for seed in options.seeds or seeds
+        for setting in settings or [peers.best_setting(part, problem)]
+    ]
+
+
+def one_study(part, python, problem, seed, setting):
+    if part in PEER_OF:
+        return peers.study(PEER_OF[part], python, problem, seed, setting)
+    settings = {"budget": 40, "tolerance": 0} if part == "short_column" else {}
+    source = measurements.source_digest()
+    try:
+        if part == "sizes":
+            figures = ours.large_step(problem, seed)
+        else:
+            figures = ours.study(problem, seed, setting == "quantile", **settings)
+    except Exception:  # one broken study must not cost the others; the tables count it
+        figures = {"error": traceback.format_exc()}
+    return {**figures, "source": source}
+
+
+def run_studies(part, python, keys, options):
+    """Measure and keep each study. Gives their rows."""
+    fresh = 1 if part == "sizes" else None  # peak memory is a whole process's
+    pool = ProcessPoolExecutor(options.jobs, get_context("spawn"), max_tasks_per_child=fresh)
+    rows = []
+    try:
+        futures = {pool.submit(one_study, part, python, *key): key for key in keys}
+        for future in as_completed(futures):
+            problem, seed, setting = futures[future]
+            row = {"problem": problem, "seed": seed, "setting": setting, **future.result()}
+            measurements.append(options.results, part, row)
+            rows.append(row)
+            said = f"{part}: {problem}, seed {seed} ({len(rows)}/{len(keys)})"
+            print(said, row.get("error", ""), file=sys.stderr)
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return rows
+
+
+def measure(part, options):
+    kept = {} if options.again else measurements.read(options.results, part)
+    keys = [key for key in wanted(part, options) if key not in kept or "error" in kept[key]]
+    if part not in PEER_OF:
+        run_studies(part, None, keys, options)
+        return
+    # Seed by seed, so that a setting that hit the limit is not tried again.
+    peer, rows = PEER_OF[part], list(kept.values())
+    for seed in sorted({key[1] for key in keys}):
+        slow = {(row["problem"], row["setting"]) for row in rows if "limit" in row}
+        wave = [key for key in keys if key[1] == seed and (key[0], key[2]) not in slow]
+        if wave:
+            interpreter = options.pystra_python if peer == "pystra" else None
+            python = peers.environment(peer, options.results, interpreter)
+            rows += run_studies(part, python, wave, options)
+
+
+def selected(part, options):
+    kept = measurements.read(options.results, part)
+    return [kept[key] for key in wanted(part, options) if key in kept]
+
+
+def report(options):
+    """Print the tables. Gives whether every study in them ran without an error."""
+    rows = {part: selected(part, options) for part in options.parts}
+    current = measurements.source_digest()
+    for part, (title, table) in TABLES.items():
+        if rows.get(part):
+            print(f"## {title}\n\n{table(rows[part])}\n")
+            if old := sum(row.get("source", current) != current for row in rows[part]):
+                print(f"{old} of these studies measured other code: renew them with --again.\n")
+    if rows.get("dakota") or rows.get("pystra"):
+        tools = {"tailcouple": "probability", "Dakota": "dakota", "pystra": "pystra"}
+        table = tables.comparison({t: rows[part] for t, part in tools.items() if rows.get(part)})
+        print(f"## Beside the peers (median runs / RMS error / median CPU time)\n\n{table}\n")
+    return not any("error" in row for part in rows.values() for row in part)
+
+
+def parse(arguments):
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    usual = [part for part in PARTS if part != "dakota_trial"]
+    problems = [*PROBLEMS, *HELD_OUT]
+    results = Path(__file__).resolve().parents[2] / "build" / "benchmarks"
+    add("--parts", nargs="+", choices=PARTS, default=usual, help="default: all but dakota_trial")
+    add("--problems", nargs="+", choices=problems, metavar="NAME", help=", ".join(problems))
+    add("--seeds", nargs="+", type=int, help="default: 1 to 10, and 1 to 3 for a peer")
+    add("--jobs", type=int, default=1, help="studies at a time (default: 1)")
+    add("--results", type=Path, default=results, help="folder (default: build/benchmarks)")
+    add("--pystra-python", help="Python 3.12 or later, to install pystra (default: from PATH)")
+    mode = parser.add_mutually_exclusive_group().add_argument
+    mode("--again", action="store_true", help="measure the chosen studies anew")
+    mode("--tables", action="store_true", help="print what is kept, and measure nothing")
+    options = parser.parse_args(arguments)
+    if options.jobs < 1 or min(options.seeds or [1]) < 1:
+        parser.error("--jobs and --seeds must be 1 or more")
+    options.seeds = sorted(set(options.seeds or []))
+    if not any(wanted(part, options) for part in options.parts):
+        parser.error("none of the chosen problems is in the chosen parts")
+    return options
+
+
+def main(arguments=None):
+    options = parse(arguments)
+    if not options.tables:
+        for part in options.parts:
+            measure(part, options)
+    return 0 if report(options) else 1
+
+
+if __name__ == "__main__":
+    os.environ.update(peers.ONE_THREAD)  # read by the processes that run the studies
+    try:
+        sys.exit(main())
+    except KeyboardInterrupt:
+        print("Interrupted. The finished studies are kept.", file=sys.stderr)
+        sys.exit(130)

@@ -1,0 +1,164 @@
+"""Markdown tables from raw results. A study that gave no answer is counted, never dropped."""
+
+from dataclasses import dataclass
+from statistics import geometric_mean, median
+
+import numpy as np
+from references import EVERY_PROBLEM
+
+WRONG = 0.15
+ERROR_TARGETS = {"rp25": 0.05, "oscillator_rare": 0.05}
+SHORT_COLUMN_TARGETS = {"probability": 2.5e-5, "quantile": 0.002}
+
+
+def markdown(header, rows):
+    lines = ["| " + " | ".join(str(cell) for cell in row) + " |" for row in [header, *rows]]
+    return "\n".join([lines[0], "|" + "---|" * len(header), *lines[1:]])
+
+
+def grouped(rows, field):
+    groups = {}
+    for row in rows:
+        groups.setdefault(row[field], []).append(row)
+    return groups
+
+
+def rms(values):
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def truth(row):
+    return 0.0 if row["setting"] == "quantile" else EVERY_PROBLEM[row["problem"]].probability
+
+
+def relative_error(row):
+    return row["tail_error"] if row["setting"] == "quantile" else row["value"] / truth(row) - 1
+
+
+@dataclass
+class Studies:
+    rows: list
+
+    @property
+    def answered(self):
+        return [row for row in self.rows if "value" in row]
+
+    @property
+    def error(self):
+        return rms([relative_error(row) for row in self.answered])
+
+    def median(self, field):
+        return median(row[field] for row in self.answered)
+
+    def share(self, count):
+        return f"{count}/{len(self.rows)} ({count / len(self.rows):.0%})"
+
+    def covered(self):
+        ends = [(*row["interval"], truth(row)) for row in self.answered]
+        return self.share(sum(lower <= true <= upper for lower, upper, true in ends))
+
+    def stopped(self):
+        # Dakota has no verdict: to stop with an answer is its claim to have converged.
+        return [row for row in self.answered if row.get("converged", True)]
+
+    def wrong(self):
+        return sum(not abs(relative_error(row)) <= WRONG for row in self.stopped())
+
+    def missing(self):
+        limits = [row["limit"] for row in self.rows if "limit" in row]
+        errors = sum("error" in row for row in self.rows)
+        notes = [f"{len(limits)} over {max(limits)} s"] if limits else []
+        return ", ".join(notes + [f"{errors} ended in an error"] * bool(errors))
+
+    def label(self, name):
+        return f"{name} ({self.missing()})" if self.missing() else name
+
+    def brief(self):
+        if not self.answered:
+            return self.missing() or "not measured"
+        runs, seconds = self.median("runs"), self.median("seconds")
+        return self.label(f"{runs:g} / {self.error:.1%} / {seconds:.1f} s")
+
+
+def accuracy(rows, targets=False):
+    """One line a problem, and one for all. With `targets`, a figure that misses is bold."""
+
+    def against(value, target, form):
+        cell = f"{value:{form}}"
+        if target is None:
+            return cell
+        return f"**{cell}** ({target:{form}})" if value > target else f"{cell} ({target:{form}})"
+
+    lines = []
+    for name, group in [*grouped(rows, "problem").items(), ("all", rows)]:
+        studies = Studies(group)
+        if not studies.answered:
+            lines.append([studies.label(name), *"–" * 6])
+            continue
+        aimed = targets and name != "all"
+        runs = EVERY_PROBLEM[name].target_runs if aimed else None
+        error = ERROR_TARGETS.get(name, 0.03) if aimed else None
+        lines.append(
+            [
+                studies.label(name),
+                against(studies.median("runs"), runs, "g"),
+                against(studies.error, error, ".1%"),
+                studies.covered(),
+                studies.share(len(studies.stopped())),
+                studies.wrong(),
+                f"{studies.median('seconds'):.1f}",
+            ]
+        )
+    aim = " (target)" * targets
+    header = ["Problem", f"Median runs{aim}", f"RMS error{aim}", "Interval covers", "Converged"]
+    return markdown([*header, f"Converged and over {WRONG:.0%} wrong", "Median CPU s"], lines)
+
+
+def short_column(rows):
+    lines = []
+    for form, group in grouped(rows, "setting").items():
+        studies = Studies(group)
+        errors = [row["value"] - truth(row) for row in studies.answered]
+        error = f"{rms(errors):.2g}" if errors else "–"
+        lines.append([studies.label(form), error, SHORT_COLUMN_TARGETS[form], studies.covered()])
+    return markdown(["Estimate", "RMSE", "Target", "Interval covers"], lines)
+
+
+def sizes(rows):
+    forms = {"first_seconds": ".1f", "seconds": ".1f", "megabytes": ".0f"}
+    lines = []
+    for size, group in grouped(rows, "problem").items():
+        done = [row for row in group if "error" not in row]
+        worst = [f"{max(row[k] for row in done):{f}}" if done else "–" for k, f in forms.items()]
+        lines.append([Studies(group).label(size), *worst])
+    return markdown(["Size", "First step, CPU s", "Next step, CPU s", "Peak MB"], lines)
+
+
+def dakota_settings(rows):
+    settings = list(grouped(rows, "setting"))
+    lines = [
+        [name, *(Studies(grouped(group, "setting").get(s, [])).brief() for s in settings)]
+        for name, group in grouped(rows, "problem").items()
+    ]
+    return markdown(["Problem", *settings], lines)
+
+
+def comparison(tools):
+    """The tools side by side. `tools` maps a name to its rows."""
+    names = grouped([row for rows in tools.values() for row in rows], "problem")
+    cells = {
+        name: [Studies(grouped(rows, "problem").get(name, [])) for rows in tools.values()]
+        for name in names
+    }
+    lines = [[name, *(studies.brief() for studies in row)] for name, row in cells.items()]
+    common = [row for row in cells.values() if all(studies.answered for studies in row)]
+    if common:
+        columns = list(zip(*common, strict=True))
+        for field, label in (("runs", "runs"), ("seconds", "CPU s")):
+            means = [geometric_mean(s.median(field) for s in column) for column in columns]
+            title = f"Geometric mean {label}, {len(common)} problems answered by all"
+            lines.append([title, *(f"{mean:.1f}" for mean in means)])
+    everything = [Studies(rows) for rows in tools.values()]
+    wrong = [studies.share(studies.wrong()) for studies in everything]
+    lines.append([f"Converged and over {WRONG:.0%} wrong", *wrong])
+    return markdown(["Problem", *tools], lines)
