@@ -1,6 +1,5 @@
 """An input as it is declared: a law, and the keys that every distribution shares."""
 
-import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -63,7 +62,7 @@ def declare(
     factory: Callable[..., Any], settings: Mapping[str, Any], where: str, base: Path
 ) -> Declared:
     """The input that `factory` builds from the table `where`, whose paths start at `base`."""
-    from tailcouple.plugins import build  # It imports this module.
+    from tailcouple.plugins import build, parameters  # It imports this module.
 
     common = {
         key: checked(kind, settings[key], f"{where}.{key}")
@@ -72,14 +71,14 @@ def declare(
     }
     if "tail_fraction" in common and "tail" not in common:
         raise SettingsError(f'{where} has tail_fraction, so it needs tail = "lower" or "upper".')
-    parameters = inspect.signature(factory).parameters
+    keys = {p.name: p for p in parameters(factory)}
     own = {key: value for key, value in settings.items() if key not in COMMON_KEYS}
-    if not any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
+    if not any(p.kind is p.VAR_KEYWORD for p in keys.values()):
         for key in own:
-            if key not in parameters:
-                valid = dict.fromkeys([*parameters, *COMMON_KEYS])
+            if key not in keys:
+                valid = dict.fromkeys([*keys, *COMMON_KEYS])
                 raise SettingsError(f"{where} has the unknown key {key!r}. {suggest(key, valid)}")
-    if "tail" in parameters and "tail" in common:
+    if "tail" in keys and "tail" in common:
         own["tail"] = common["tail"]
     plain = as_declared(build(factory, own, where, base), where)
     law, description = plain.law, plain.description

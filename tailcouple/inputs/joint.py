@@ -28,7 +28,7 @@ class JointLaw:
         laws: dict[str, Marginal | float] = {}
         groups: dict[str, list[str]] = {}
         built: dict[int, Marginal | float] = {}
-        for name, given in inputs.items():
+        for name, given in list(inputs.items()):  # The list keeps each id in use.
             if not isinstance(name, str) or not name.strip():
                 raise SettingsError(f"An input is named {name!r}, but a name should be text.")
             count = None

@@ -97,8 +97,8 @@ def marginal_of(declared: Declared) -> Marginal:
     support = law.support()
     steps = None
     data = getattr(source, "data", None)
-    if isinstance(data, np.ndarray) and data.ndim == 1 and data.size:
-        record["data"] = data = np.sort(data.astype(float))
+    if isinstance(data, np.ndarray) and data.ndim == 1 and data.size and data.dtype.kind in "iuf":
+        record["data"] = data = np.sort(data[np.isfinite(data)].astype(float))
         if resampled := measured_range(law, data):
             record["resampled"] = resampled
             steps = measured_steps(data, *resampled)

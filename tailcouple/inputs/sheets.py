@@ -44,7 +44,7 @@ def text_sheet(
     for candidate in [delimiter] if delimiter else _DELIMITERS:
         rows, ends = _sample(lines, candidate)
         layout = find_layout(rows, expected)
-        if layout and (stated or len(layout.names) > 1 or candidate == ONE_COLUMN):
+        if layout and (stated or _plausible(layout, candidate)):
             options.append((layout, candidate, rows, ends))
     if not options:
         return None
@@ -56,11 +56,19 @@ def text_sheet(
     return Sheet(name, layout, sample, body, delimiter)
 
 
+def _plausible(layout: Layout, delimiter: str) -> bool:
+    if delimiter == ONE_COLUMN:
+        return True
+    # The words of a title or of one column's name can look like columns.
+    return len(layout.names) > 1 and (delimiter != " " or layout.fit > 0.5)
+
+
 def _merit(layout: Layout, delimiter: str) -> tuple[int, float]:
-    # Without names to go by, lines that are each one number are one column.
-    bonus = 0.05 if delimiter == ONE_COLUMN and not layout.found else 0
-    # Padding around another delimiter, or words in a title, can look like columns.
-    return layout.found, layout.fit + bonus - (0.6 if delimiter == " " else 0)
+    if delimiter == " ":  # The spaces may only pad another delimiter.
+        return layout.found, layout.fit - 0.4
+    # Lines that are each one number are one column, unless the header says otherwise.
+    alone = delimiter == ONE_COLUMN and "," not in layout.names[0]
+    return layout.found, layout.fit + 0.05 * alone
 
 
 def _decoded(raw: bytes, name: str, expected: Sequence[str], encoding: str | None) -> str:

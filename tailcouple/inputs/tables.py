@@ -15,7 +15,7 @@ from tailcouple.errors import SettingsError
 from tailcouple.inputs import cells as reading
 from tailcouple.inputs.laws import Array
 from tailcouple.inputs.layout import loose
-from tailcouple.inputs.sheets import WORKBOOK_MARKS, Sheet, text_sheet, workbook_sheet
+from tailcouple.inputs.sheets import ONE_COLUMN, WORKBOOK_MARKS, Sheet, text_sheet, workbook_sheet
 from tailcouple.settings import checked, suggest
 from tailcouple.text import read_bytes
 
@@ -205,6 +205,12 @@ def read_column(
     table = Table(opened, expected, _mark(decimal), only=column)
     values = table.numbers(column)
     labels, end = table.cells(1), len(values)
+    unlabelled = opened.delimiter == ONE_COLUMN and not opened.layout.has_header
+    if unlabelled and decimal is None and all(label.count(",") == 1 for label in labels):
+        table.notes.append(
+            f"{table.name}: {labels[0]} was read as one number. If it is two columns, "
+            'set delimiter = ",".'
+        )
     while end and _SUMMARY(labels[end - 1].rstrip(": ")) and labels.count(labels[end - 1]) == 1:
         end -= 1
     if end < len(values):

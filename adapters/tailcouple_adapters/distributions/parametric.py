@@ -1,0 +1,213 @@
+"""The usual laws, by the parameters that engineers quote for them."""
+
+import inspect
+import math
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+from scipy import optimize, special, stats
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0)]
+
+
+def normal(mean: Number, sd: Positive) -> Any:
+    """The normal law."""
+    return _described(stats.norm(mean, sd), "normal", mean=mean, sd=sd)
+
+
+def lognormal(
+    mean: Positive | None = None,
+    sd: Positive | None = None,
+    log_mean: Number | None = None,
+    log_sd: Positive | None = None,
+) -> Any:
+    """The lognormal law, by the mean and sd of the variable or of its natural logarithm."""
+    given = _one_of({"mean": mean, "sd": sd}, {"log_mean": log_mean, "log_sd": log_sd})
+    if "mean" in given:
+        variance = math.log1p((given["sd"] / given["mean"]) ** 2)
+        law = stats.lognorm(math.sqrt(variance), scale=given["mean"] * math.exp(-variance / 2))
+    elif abs(given["log_mean"]) > 300:
+        raise ValueError(f"log_mean is {log_mean:g}, but it should be the mean of the logarithm.")
+    else:
+        law = stats.lognorm(log_sd, scale=math.exp(given["log_mean"]))
+    return _described(law, "lognormal", **given)
+
+
+def uniform(low: Number, high: Number) -> Any:
+    """The uniform law."""
+    return _described(stats.uniform(low, _width(low, high)), "uniform", low=low, high=high)
+
+
+def gumbel(
+    mean: Number | None = None,
+    sd: Positive | None = None,
+    location: Number | None = None,
+    scale: Positive | None = None,
+    of: Literal["maxima", "minima"] = "maxima",
+) -> Any:
+    """The extreme-value law of type I, by mean and sd or by location and scale."""
+    given = _one_of({"mean": mean, "sd": sd}, {"location": location, "scale": scale})
+    family, sign = (stats.gumbel_r, 1) if of == "maxima" else (stats.gumbel_l, -1)
+    if "mean" in given:
+        scale = given["sd"] * math.sqrt(6) / math.pi
+        location = given["mean"] - sign * np.euler_gamma * scale
+    return _described(family(location, scale), f"Gumbel of {of}", **given)
+
+
+def weibull(
+    mean: Number | None = None,
+    sd: Positive | None = None,
+    shape: Positive | None = None,
+    scale: Positive | None = None,
+    location: Number = 0.0,
+) -> Any:
+    """The Weibull law above `location`, by mean and sd or by shape and scale."""
+    given = _one_of({"mean": mean, "sd": sd}, {"shape": shape, "scale": scale})
+    if "mean" in given:
+        excess = _excess(given["mean"], location)
+        shape = _weibull_shape(given["sd"] / excess)
+        scale = excess / special.gamma(1 + 1 / shape)
+    law = stats.weibull_min(shape, location, scale)
+    return _described(law, "Weibull", **given, location=location or None)
+
+
+def gamma(
+    mean: Number | None = None,
+    sd: Positive | None = None,
+    shape: Positive | None = None,
+    scale: Positive | None = None,
+    location: Number = 0.0,
+) -> Any:
+    """The gamma law above `location`, by mean and sd or by shape and scale."""
+    given = _one_of({"mean": mean, "sd": sd}, {"shape": shape, "scale": scale})
+    if "mean" in given:
+        excess = _excess(given["mean"], location)
+        shape, scale = (excess / given["sd"]) ** 2, given["sd"] ** 2 / excess
+    law = stats.gamma(shape, location, scale)
+    return _described(law, "gamma", **given, location=location or None)
+
+
+def beta(
+    mean: Number | None = None,
+    sd: Positive | None = None,
+    alpha: Positive | None = None,
+    beta: Positive | None = None,
+    low: Number = 0.0,
+    high: Number = 1.0,
+) -> Any:
+    """The beta law on [low, high], by mean and sd or by its two shapes."""
+    given = _one_of({"mean": mean, "sd": sd}, {"alpha": alpha, "beta": beta})
+    width = _width(low, high)
+    if "mean" in given:
+        if not low < given["mean"] < high:
+            raise ValueError(f"mean is {mean:g}, but it should be between {low:g} and {high:g}.")
+        place = (given["mean"] - low) / width
+        most = width * math.sqrt(place * (1 - place))
+        if given["sd"] >= most:
+            raise ValueError(f"sd is {sd:g}, but with this mean it should be less than {most:g}.")
+        total = (most / given["sd"]) ** 2 - 1
+        alpha, beta = place * total, (1 - place) * total
+    return _described(stats.beta(alpha, beta, low, width), "beta", **given, low=low, high=high)
+
+
+def exponential(
+    mean: Number | None = None,
+    rate: Positive | None = None,
+    scale: Positive | None = None,
+    location: Number = 0.0,
+) -> Any:
+    """The exponential law above `location`, by its mean, its rate or its scale."""
+    given = _one_of({"mean": mean}, {"rate": rate}, {"scale": scale})
+    if mean is not None:
+        scale = _excess(mean, location)
+    elif rate is not None:
+        scale = 1 / rate
+    law = stats.expon(location, scale)
+    return _described(law, "exponential", **given, location=location or None)
+
+
+def triangular(low: Number, mode: Number, high: Number) -> Any:
+    """The triangular law."""
+    width = _width(low, high)
+    if not low <= mode <= high:
+        raise ValueError(f"mode is {mode:g}, but it should be between {low:g} and {high:g}.")
+    law = stats.triang((mode - low) / width, low, width)
+    return _described(law, "triangular", low=low, mode=mode, high=high)
+
+
+class Constant:
+    """An input that is the same in every run."""
+
+    def __init__(self, value: Number) -> None:
+        self.value = value
+        self.description = f"constant {value:.10g}"
+
+    def ppf(self, p: ArrayLike) -> np.ndarray:
+        return np.full(np.shape(p), self.value)
+
+    def cdf(self, x: ArrayLike) -> np.ndarray:
+        return np.greater_equal(x, self.value).astype(float)
+
+
+def from_scipy(family: Any) -> Callable[..., Any]:
+    """The factory of one of SciPy's laws, whose settings are SciPy's own parameters."""
+
+    def factory(**settings: float) -> Any:
+        law = family(**settings)
+        if np.isnan(law.support()).any():
+            given = ", ".join(f"{key} = {value:g}" for key, value in settings.items())
+            raise ValueError(f"{given} is not valid; see the help of scipy.stats.{family.name}.")
+        return law
+
+    defaults: dict[str, Any] = dict.fromkeys(
+        (family.shapes or "").replace(",", " ").split(), inspect.Parameter.empty
+    )
+    defaults |= {"loc": 0} if isinstance(family, stats.rv_discrete) else {"loc": 0, "scale": 1}
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    factory.__doc__ = f"SciPy's {family.name}."
+    factory.__annotations__ = dict.fromkeys(defaults, Annotated[float, Field(strict=True)])
+    factory.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+        [inspect.Parameter(name, keyword, default=default) for name, default in defaults.items()]
+    )
+    return factory
+
+
+def _one_of(*forms: dict[str, float | None]) -> dict[str, float]:
+    """The parameters given, if they are exactly one of the forms."""
+    given = {key: value for form in forms for key, value in form.items() if value is not None}
+    if not any(given.keys() == form.keys() for form in forms):
+        valid = ", or ".join(" and ".join(form) for form in forms)
+        raise ValueError(f"it has {' and '.join(given) or 'no parameters'}, but needs {valid}.")
+    return given
+
+
+def _width(low: float, high: float) -> float:
+    if not low < high:
+        raise ValueError(f"low is {low:g} and high is {high:g}, but low should be the smaller.")
+    return high - low
+
+
+def _excess(mean: float, location: float) -> float:
+    if not mean > location:
+        raise ValueError(f"mean is {mean:g}, but it should be above the location, {location:g}.")
+    return mean - location
+
+
+def _weibull_shape(variation: float) -> float:
+    def gap(shape: float) -> float:
+        ratio = special.gammaln(1 + 2 / shape) - 2 * special.gammaln(1 + 1 / shape)
+        return float(ratio - math.log1p(variation**2))
+
+    if not 1e-5 <= variation <= 100:
+        raise ValueError(f"sd is {variation:g} times the mean, but should be 1e-5 to 100 times it.")
+    return float(optimize.brentq(gap, 0.05, 1e6))
+
+
+def _described(law: Any, name: str, **parameters: float | None) -> Any:
+    shown = [f"{key} {value:.10g}" for key, value in parameters.items() if value is not None]
+    law.description = ", ".join([name, *shown])
+    return law
