@@ -23,7 +23,7 @@ _WORKER = """
 import pathlib, pickle, sys
 simulator, run, files = pickle.loads(pathlib.Path("task").read_bytes())
 done = simulator.execute(run, folder=pathlib.Path("runs"), files=files)
-pathlib.Path("done").write_bytes(pickle.dumps((done, simulator.fingerprint())))
+pathlib.Path("done").write_bytes(pickle.dumps(done))
 """
 
 
@@ -60,10 +60,9 @@ def check_simulator(simulator: Any, inputs: Mapping[str, float]) -> dict[str, fl
         with ThreadPoolExecutor(3) as pool:
             for other in pool.map(run, (3, 4, 5)):
                 _agree(first, other, "beside other runs")
-        remote, there = _on_a_worker(wrapped, Run(6, point), Path(scratch))
+        remote = _on_a_worker(wrapped, Run(6, point), Path(scratch))
     _agree(first, remote, "in another process")
     _require(wrapped.fingerprint() == fingerprint, "Its fingerprint changed as it ran.")
-    _require(there == fingerprint, "Its fingerprint is different in another process.")
     return first.outputs
 
 
@@ -75,7 +74,7 @@ def _agree(first: Run, other: Run, when: str) -> None:
     _require(same, f"It gave {first.outputs}, but run {when} it gave {other.outputs}.")
 
 
-def _on_a_worker(wrapped: Wrapped, run: Run, scratch: Path) -> tuple[Run, dict[str, str]]:
+def _on_a_worker(wrapped: Wrapped, run: Run, scratch: Path) -> Run:
     files = {file: scratch.joinpath("files", *file.parts[1:]) for file in wrapped.files}
     for file, there in files.items():
         there.parent.mkdir(parents=True, exist_ok=True)

@@ -51,6 +51,7 @@ class Dakota:
         words = shlex.split(command) if isinstance(command, str) else command
         if not words:
             raise tc.SettingsError("simulator.command is empty, but it should name the driver.")
+        self._driver = " ".join(words)
         names = {"DAKOTA_PARAMETERS_FILE": self._parameters, "DAKOTA_RESULTS_FILE": self._results}
         self._solver = Solver(
             [Step([*words, self._parameters, self._results])],
@@ -91,7 +92,7 @@ class Dakota:
             *((i, f"DVV_{i}:{name}", "") for i, name in enumerate(written, 1)),
             (len(self._components), "analysis_components", "DAKOTA_AN_COMPS"),
             *(
-                (quote + text + quote, f"AC_{i}:driver", "")
+                (quote + text + quote, f"AC_{i}:{self._driver}", "")
                 for i, text in enumerate(self._components, 1)
             ),
             (id, "eval_id", "DAKOTA_EVAL_ID"),
@@ -100,7 +101,7 @@ class Dakota:
 
     def _line(self, value: Any, label: str, aprepro_label: str) -> str:
         if self._aprepro:
-            return f"{'':20}{{ {aprepro_label or label:<15} = {value:>23} }}\n"
+            return f"{'':20}{{ {aprepro_label or label:<15} = {value:>22} }}\n"
         return f"{'':20}{value:>23} {label}\n"
 
     def _read(self, job: Job, context: tc.RunContext) -> dict[str, float]:

@@ -1,6 +1,5 @@
 """Finding an output's values in a text listing: after a marker, by position or by a regex."""
 
-import contextlib
 import functools
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -151,27 +150,37 @@ def _further_rows(listing: Listing, output: Output, number: int, top: str) -> It
 def by_regex(listing: Listing, output: Output, deck: list[str]) -> Iterator[Place]:
     pattern = re.compile(str(output.regex), re.MULTILINE)
     group = pattern.groupindex.get("value", min(pattern.groups, 1))
-    suspects = [line for line in deck if pattern.search(line)]
+    suspects = [line for line in deck if re.search(pattern.pattern, line, re.IGNORECASE)]
     hit = None
     for hit in _hits(listing, output, pattern, group):
         line = str(listing.line(hit.line))
         _refuse_echo(listing, hit, line[hit.start : hit.end], suspects)
         yield _line(hit.line, line, picking.captured, hit.start, hit.end, output.decimal)
     if output.reduce != "first":
-        yield from _missed(listing, output, hit.line if hit and not output.reduce else 0)
+        _refuse_missed(listing, pattern, hit.line if hit and output.reduce in (None, "last") else 0)
     if hit is None:
         raise Unreadable(f"the regex {output.regex!r} matches nothing")
 
 
-def _missed(listing: Listing, output: Output, beyond: int) -> Iterator[Place]:
-    """A regex for digits passes over "SAG = *****" and would give an earlier iteration's value.
-    So look for its start, up to the first group, followed by what is not a number."""
-    lead = re.split(r"(?<!\\)\((?!\?[^P])", str(output.regex))[0]
-    if lead == output.regex or not re.search(r"(?<!\\)[A-Za-z]", lead):
+def _refuse_missed(listing: Listing, pattern: re.Pattern[str], beyond: int) -> None:
+    """A regex for digits passes over "SAG = *****", and would give an earlier iteration's value.
+    So find the lines that fail to match only because of what stands in the number's place."""
+    lead = re.split(r"(?<!\\)\((?!\?[^P])", pattern.pattern)[0]
+    if lead == pattern.pattern or not re.search(r"(?<!\\)[A-Za-z]", lead):
         return
-    with contextlib.suppress(re.error):
-        broken = r"[ \t]*((?i:\*{2,}|[+-]?(?:nan|inf|infinity)\b))"
-        hit = listing.last(re.compile(lead + broken, re.MULTILINE), 1)
-        if hit and hit.line > beyond:
-            line = str(listing.line(hit.line))
-            yield _line(hit.line, line, picking.captured, hit.start, hit.end, output.decimal)
+    try:
+        loose = re.compile(lead + r"[ \t]*([^\s\d.]\S*|\S*\d[^\s\d.]\S*)", re.MULTILINE)
+    except re.error:
+        return
+    reach = pattern.pattern.count("\\n") + pattern.pattern.count("\n")
+    for hit in listing.hits(loose, 1):
+        if hit.line <= beyond:
+            continue
+        top = max(1, hit.line - reach)
+        lines = [line for _, line in islice(listing.lines(top), hit.line + reach + 1 - top)]
+        line, matches = lines[hit.line - top], len(pattern.findall("\n".join(lines)))
+        field = tokens(line[hit.start : hit.end])[:1]
+        for ordinary in ("1.0", "1.0E+00", "1.0e+00") if field and not field[0].is_word else ():
+            lines[hit.line - top] = line[: hit.start] + ordinary + line[hit.end :]
+            if len(pattern.findall("\n".join(lines))) > matches:
+                raise Unreadable(f"the regex passes over line {hit.line}: {line.strip()[:200]}")

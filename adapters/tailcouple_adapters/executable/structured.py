@@ -71,7 +71,7 @@ def in_csv(path: Path, output: Output) -> Iterator[Place]:
     for number, line in listing.lines(top + 1):
         cells = _cells(line, separator)
         if any(cells) and cells != header and not line.lstrip().startswith("#"):
-            read = functools.partial(_cell, cells, header, index, output)
+            read = functools.partial(_cell, cells, header, separator, index, output)
             yield Place(f"line {number}", line, read)
 
 
@@ -107,11 +107,10 @@ def _header(listing: Listing, name: str) -> tuple[int, str, list[str], int]:
     )
 
 
-def _cell(cells: list[str], header: list[str], index: int, output: Output) -> float:
-    if len(cells) > len(header):
-        raise Unreadable(
-            f"it has {len(cells)} cells and the header {len(header)} (decimal commas?)"
-        )
+def _cell(cells: list[str], header: list[str], separator: str, index: int, output: Output) -> float:
+    # Blanks cannot mark an empty cell, so then a short row may lack any of its cells.
+    if len(cells) > len(header) or (separator == " " and len(cells) < len(header)):
+        raise Unreadable(f"it has {len(cells)} cells and the header {len(header)}")
     if index >= len(cells):
         raise Unreadable("the field is empty")
     return picking.only(cells[index], output.decimal)

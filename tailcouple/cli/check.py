@@ -1,0 +1,112 @@
+"""`tailcouple check`: validate a study, and make one trial run in plain view."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tailcouple.cli.common import say
+from tailcouple.errors import TailcoupleError
+
+if TYPE_CHECKING:
+    from tailcouple.inputs.joint import JointLaw
+    from tailcouple.records import Run
+    from tailcouple.simulators import Wrapped
+
+_LINES_SHOWN = 60
+_SCORE = 3.0902323061678132  # The standard normal's 0.999 quantile.
+
+
+def check(
+    study: Annotated[Path, typer.Argument(help="The study file.", show_default=False)],
+    json: Annotated[
+        bool, typer.Option("--json", help="Print the trial's inputs and outputs as JSON.")
+    ] = False,
+) -> None:
+    """Validate a study, run it once at the medians, and show what was written and read."""
+    from json import dumps
+
+    import numpy as np
+
+    from tailcouple import loop, studyfile
+    from tailcouple.question import Question
+
+    # With --json, even what a Python model prints must stay out of standard output.
+    with contextlib.redirect_stdout(sys.stderr if json else sys.stdout):
+        read = studyfile.read(study)
+        question = Question(**read.settings(seed=0))
+        loop.check(question, read.simulator.outputs)
+        _show_inputs(read.law)
+        medians = read.law.named(read.law.values(np.zeros((1, read.law.dimension)))[0])
+        run = _trial(read.simulator, medians, read.path.parent)
+        loop.check(question, list(run.outputs))
+        limits = {limit.output: limit for limit in read.target.limits(list(run.outputs))}
+        print(f"\nOutputs, in {run.seconds:.3g} s")
+        for name, value in run.outputs.items():
+            role = "" if name in limits else " (not in the target)"
+            if name in limits and read.target.settings()["estimate"] == "probability":
+                side = "above" if limits[name].sign > 0 else "below"
+                already = "; it fails even at the medians" * (limits[name].margin(value) > 0)
+                role = f" (failure is {side} {limits[name].threshold:g}{already})"
+            print(f"  {name} = {value:.12g}{role}")
+        print("\nThe study is valid.")
+    if json:
+        print(dumps({"inputs": run.inputs, "outputs": run.outputs}))
+
+
+def _show_inputs(law: "JointLaw") -> None:
+    import numpy as np
+
+    width = max(map(len, ["Input", *law.names]))
+    print(f"{'Input':<{width}} {'0.1%':>12} {'median':>12} {'99.9%':>12}  distribution")
+    marginals = dict(zip(law.random_names, law.marginals, strict=True))
+    for name, constant in law.named(np.zeros(law.dimension)).items():
+        if name in marginals:
+            values = marginals[name].from_scores(np.array([-_SCORE, 0, _SCORE]))
+            cells = " ".join(f"{value:>12.6g}" for value in values)
+            print(f"{name:<{width}} {cells}  {marginals[name].description}")
+        else:
+            print(f"{name:<{width}} {'':>12} {constant:>12.6g} {'':>12}  constant")
+    for note in law.notes:
+        say(f"Note: {note}")
+
+
+def _trial(simulator: "Wrapped", inputs: dict[str, float], beside: Path) -> "Run":
+    import os
+    import tempfile
+
+    from tailcouple.records import Run
+
+    # Beside the study, as real runs are: the system's temporary folder may be small or noexec.
+    parent = beside if os.access(beside, os.W_OK) else None
+    folder = Path(tempfile.mkdtemp(prefix="check-", suffix=".run", dir=parent))
+    notes: list[tuple[str, str]] = []
+    print("\nOne trial run at the medians", flush=True)
+    try:
+        run = simulator.execute(Run(0, inputs), folder=folder, notes=notes)
+    finally:
+        for title, text in notes:
+            _show_note(title, text)
+        with contextlib.suppress(OSError):
+            folder.rmdir()
+    if run.crashed:
+        raise TailcoupleError(f"The trial run crashed: {run.reason}\n{run.log}".rstrip())
+    if folder.exists():
+        print(f"  Its files are kept in {folder}")
+    return run
+
+
+def _show_note(title: str, text: str) -> None:
+    """Show a deck or a reading, without the bytes that a terminal would choke on or obey."""
+    lines = [
+        "".join(c if c.isprintable() or c == "\t" else "?" for c in line[:300])
+        for line in text.removeprefix("\ufeff").splitlines()[: _LINES_SHOWN + 1]
+    ]
+    if len(lines) == 1 and not text.endswith("\n"):
+        print(f"  {title}: {lines[0]}")
+        return
+    print(f"  {title}:", *(f"    | {line}" for line in lines[:_LINES_SHOWN]), sep="\n")
+    if len(lines) > _LINES_SHOWN:
+        print("    ... (set simulator.keep = true to keep the whole file)")

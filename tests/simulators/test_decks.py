@@ -1,0 +1,121 @@
+"""What the solver is given, and that the record says the same."""
+
+import random
+import subprocess
+
+import pytest
+from simulator_tools import executable, once
+
+import tailcouple as tc
+from tailcouple_adapters.executable import fields
+
+
+@pytest.fixture
+def write(tmp_path):
+    def deck(template, settings=None, **inputs):
+        data = template if isinstance(template, bytes) else template.encode()
+        (tmp_path / "tpl").write_bytes(data)
+        settings = {"templates": {"in": "tpl"}, "keep": True, **(settings or {})}
+        run = once(executable(tmp_path, command=["echo", "1"], **settings), tmp_path, **inputs)
+        return max((tmp_path / "runs").iterdir()).joinpath("in").read_bytes(), run.inputs
+
+    return deck
+
+
+@pytest.mark.parametrize(
+    ("placeholder", "x", "text"),
+    [
+        ("x", 1500, "1500.0"),
+        ("x", 1e-5, "1.0e-05"),
+        ("x", -1 / 3e100, "-3.33333333333e-101"),
+        ("x | width(10)", 1500, "    1500.0"),
+        ("x|width(8)", 2 / 3, ".6666667"),
+        ("x | width(8)", 2.0678912e11, "206.79E9"),
+        ("x | width(8)", -1.23456e-10, "-.123E-9"),
+        ("x | width(5)", 9999.7, "1.E4".rjust(5)),
+        ("x | width(3)", 0, "0.0"),
+        ("x | int | width(4)", 11.6, "  12"),
+        ('x | format("10.3E")', 1234.56, " 1.235E+03"),
+        ("2 * x + 1", 3, "7.0"),
+        ("-x^2 / sqrt(4) + max(1e1, pi)", 3, "5.5"),
+    ],
+)
+def test_how_numbers_are_written(write, placeholder, x, text):
+    assert write("{{ " + placeholder + " }}", x=x)[0] == text.encode()
+
+
+def test_fortran_reads_each_field_as_the_value_that_is_recorded(need, tmp_path):
+    (tmp_path / "r.f").write_text(
+        "      DOUBLE PRECISION X\n    1 READ (*, '(F20.5)', END=2) X\n"
+        "      WRITE (*, '(ES26.17E3)') X\n      GO TO 1\n    2 END\n"
+    )
+    subprocess.run([need("gfortran"), "r.f", "-o", "r"], cwd=tmp_path, check=True)
+    draw = random.Random(0)
+    texts = []
+    for _ in range(2000):
+        x, width = draw.uniform(-1, 1) * 10 ** draw.uniform(-14, 14), draw.randint(7, 20)
+        text = fields.fixed(x, width)
+        assert len(text) == width
+        rivals = [f"{x:#.{n}{kind}}" for n in range(17) for kind in "ef"]
+        best = min((abs(float(r) - x) for r in rivals if len(r) <= width), default=abs(x))
+        assert abs(float(text) - x) <= best, (x, text)
+        texts += [text, fields.free(x)]
+    seen = subprocess.check_output([tmp_path / "r"], input="\n".join(texts) + "\n", text=True)
+    assert list(map(float, seen.split())) == list(map(float, texts))
+
+
+def test_what_was_written_is_what_is_recorded(write):
+    deck, inputs = write("{{ x }} {{ x | width(5) }} {{ 2 * x }} {{ y }}", x=1 / 3, y=1 / 3)
+    assert deck == b"0.3333 .3333 0.6666 0.333333333333"
+    assert inputs == {"x": 0.3333, "y": 0.333333333333}
+
+
+def test_rounding_is_traced_back_through_a_change_of_units(write):
+    deck, inputs = write("{{ e / 1000 | width(5) }}", e=206789.0)
+    assert deck == b"206.8"
+    assert inputs["e"] == pytest.approx(206800, rel=1e-12)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-be"])
+def test_names_and_text_in_any_encoding(write, encoding):
+    template = "Flèche\r\n{{ µ }}\t{{ yield }} {{{ µ }}} {% x %} {#\r"
+    deck = write(template.encode(encoding), **{"µ": 1.5, "yield": 2})[0]
+    assert deck == "Flèche\r\n1.5\t2.0 {1.5} {% x %} {#\r".encode(encoding)
+
+
+def test_every_byte_outside_a_placeholder_is_unchanged(write):
+    draw = random.Random(0)
+    for _ in range(8):
+        before, after = (draw.randbytes(300).replace(b"{", b"") for _ in range(2))
+        assert write(before + b"{{x}}" + after, x=2)[0] == before + b"2.0" + after
+
+
+def test_other_delimiters(write):
+    assert write("{{a}} @x@ @x@", {"delimiters": ["@", "@"]}, x=2)[0] == b"{{a}} 2.0 2.0"
+    assert write("{{a}} ${x}", {"delimiters": ["${", "}"]}, x=2)[0] == b"{{a}} 2.0"
+
+
+@pytest.mark.parametrize(
+    ("template", "message"),
+    [
+        ("{{ load }}\n{{ laod }}", r"tpl, line 2, .*'laod' is not an input. Did you mean 'load'"),
+        ("{{ 2 }}", "placeholder for the input load"),
+        ("{{ load | width(3) }}", "-123456 does not fit in 3 characters"),
+        ("{{ load | int | width(6) }}", "does not fit"),
+        ("{{ load | format('8.2f') }}", "does not fit"),
+        ("{{ load | widht(9) }}", "not a filter"),
+        ("{{ load }", "simulator.delimiters"),
+        ("{{ load.real }}", "should be an input's name"),
+        ("{{ print(load) }}", "should be an input's name"),
+        ("{{ }}", "should be an input's name"),
+    ],
+)
+def test_wrong_templates(write, template, message):
+    with pytest.raises(tc.SettingsError, match=message):
+        write(template, load=-123456.0)
+
+
+def test_arithmetic_with_no_value_is_a_crash(tmp_path):
+    run = once(executable(tmp_path, command=["echo", "{{ sqrt(x) }}"]), tmp_path, x=-1.0)
+    assert run.status == "crashed"
+    assert "no value at x = -1" in run.reason
