@@ -1,0 +1,129 @@
+"""A result in plain words: what was estimated, why the study ended, and what to doubt."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from tailcouple.question import Question
+from tailcouple.records import Run, Step
+from tailcouple.targets import Quantile, Target
+
+UNSETTLED_DRIFT = 1.5
+
+_RETRY = "resume with --retry-crashed --accept-changes"
+
+
+def subject(target: Target) -> str:
+    """What the target estimates, as a short label."""
+    names = [target.output] if isinstance(target.output, str) else list(target.output or [])
+    joiner = " or " if target.combine == "any" else " and "
+    if isinstance(target, Quantile):
+        side = "upper" if target.sign > 0 else "lower"
+        of = f" of {joiner.join(names)}" if names else ""
+        return f"Quantile{of}, {side} tail {target.tail:g}"
+    terms = []
+    for symbol, limit in ((">", target.above), ("<", target.below)):
+        if isinstance(limit, Mapping):
+            terms += [f"{k} {symbol} {v:.10g}" for k, v in limit.items() if k in (names or limit)]
+        elif limit is not None:
+            terms += [f"{name} {symbol} {limit:.10g}" for name in names or ["output"]]
+    return f"P({joiner.join(terms)})"
+
+
+def figures(value: float, lower: float, upper: float) -> list[str]:
+    """The three numbers, with digits enough to tell them apart."""
+    digits, width = 4, upper - lower
+    if 0 < width < abs(value) < math.inf:
+        digits = min(max(4, math.ceil(math.log10(abs(value) / width)) + 2), 12)
+    style = f".{digits - 1}e" if 0 < abs(value) < 0.01 else f".{digits}g"
+    return [format(number, style) for number in (value, lower, upper)]
+
+
+def reason(question: Question, finished: Sequence[Run], current: Step | None) -> str:
+    """Why the study ended, or that it has not. `current` is a step that has seen every run."""
+    verdict = current.verdict if current else None
+    if verdict == "converged":
+        return f"converged: the interval is within the tolerance of {_percent(question.tolerance)}"
+    if verdict == "crashes":
+        return "stopped: only the region where the simulator crashes keeps the interval wide"
+    if finished and all(run.crashed for run in finished):
+        return "unfinished: every run so far has crashed"
+    stage = "budget spent" if len(finished) >= question.budget else "unfinished"
+    if verdict == "no_failure":
+        return f"{stage}: no failure was found"
+    if stage == "unfinished":
+        return f"unfinished: {len(finished)} runs so far"
+    return f"{stage} before the estimate converged" if question.tolerance else stage
+
+
+def warnings(question: Question, finished: Sequence[Run], step: Step | None) -> list[str]:
+    """What the last step gives cause to doubt, each with what to do about it."""
+    found = [_shortfall(question, step, len(finished))] if step else []
+    found.append(_crashes(question, [run for run in finished if run.crashed], step))
+    chains = step.chains if step else {}
+    if unsettled := [
+        k for k, c in chains.items() if c.matters and (c.drift or 0) > UNSETTLED_DRIFT
+    ]:
+        found.append(
+            f"The MCMC for {', '.join(unsettled)} had not settled at the last step, so the "
+            "interval may be off. Resume with a few more runs (a larger budget and tolerance 0), "
+            "and see whether the estimate moves."
+        )
+    return [text for text in found if text]
+
+
+def _shortfall(question: Question, step: Step, runs: int) -> str:
+    if step.verdict == "no_failure":
+        remedy = "use the default method" if question.method else "resume with a larger budget"
+        return (
+            "Nothing in the Monte Carlo set fails, so the probability is too small to be seen, "
+            "which is not to say that it is 0. Check the threshold, its side (above or below) "
+            f"and its units. If they are right, {remedy}, or estimate a quantile instead."
+        )
+    if runs < question.budget or not question.tolerance:
+        return ""
+    if step.verdict == "exploring":
+        return (
+            "The budget ended before the look for unseen failure regions did, so the tail may "
+            "be heavier than the interval says. Resume with a larger budget; every run is reused."
+        )
+    if step.verdict == "wide":
+        spread = f"±{_percent(step.error)}" if step.error < 1 else "more than its own size"
+        remedy = "Resume with a larger budget; every run is reused."
+        if question.method and 1.96 * step.sampling_error > question.tolerance:
+            remedy = (
+                "The Monte Carlo set alone is too noisy for that: give the method a larger one."
+            )
+        return (
+            f"The budget ended with the tail probability uncertain by {spread}, against a "
+            f"tolerance of {_percent(question.tolerance)}. {remedy}"
+        )
+    return ""
+
+
+def _crashes(question: Question, crashes: Sequence[Run], step: Step | None) -> str:
+    if not crashes:
+        return ""
+    commonest = Counter(run.reason for run in crashes).most_common(1)[0][0]
+    count = "1 run" if len(crashes) == 1 else f"{len(crashes)} runs"
+    example = f"{commonest.strip().partition(chr(10))[0]:.200}".rstrip(".")
+    opening = f"{count} crashed ({example})." if example else f"{count} crashed."
+    if step is None:
+        return f"{opening} If the simulator is at fault, mend it and {_RETRY}."
+    if step.crash_probability == 0:
+        return (
+            f"{opening} No region of crashes with any probability was found, so they were taken "
+            "as isolated and ignored. If they could mean that the system failed, set on_crash "
+            'to "failure".'
+        )
+    region = f"{opening} The region where it crashes has probability {step.crash_probability:.2g}"
+    if question.on_crash == "failure":
+        return f'{region}, counted as failure because on_crash is "failure". Check that it is one.'
+    return (
+        f"{region}, and the interval allows that all of it is failure. To narrow it, mend the "
+        f'simulator and {_RETRY}; or, if a crash means failure, set on_crash to "failure".'
+    )
+
+
+def _percent(fraction: float) -> str:
+    return f"{100 * fraction:.3g}%"

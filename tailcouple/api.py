@@ -1,0 +1,118 @@
+"""The two calls that most users need: run a study, and read a recorded one."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tailcouple import loop
+from tailcouple.errors import SettingsError
+from tailcouple.inputs.joint import JointLaw
+from tailcouple.method import Method
+from tailcouple.question import OnCrash
+from tailcouple.record import header, history
+from tailcouple.record.journal import JOURNAL
+from tailcouple.record.ledger import Ledger, screened
+from tailcouple.result import Result
+from tailcouple.runner.driver import conduct
+from tailcouple.runner.options import Options
+from tailcouple.settings import checked
+from tailcouple.simulators import wrap
+from tailcouple.targets import Target
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def estimate(
+    simulator: Any,
+    inputs: Mapping[str, Any],
+    target: Target,
+    *,
+    budget: int = 100,
+    tolerance: float = 0.05,
+    seed: int | None = None,
+    method: Method | None = None,
+    correlations: Mapping[tuple[str, str], float] | None = None,
+    directory: str | Path | None = None,
+    parallel: int | None = None,
+    client: "Client | None" = None,
+    on_crash: OnCrash = "unknown",
+    retries: int = 0,
+    threads: int | None = None,
+    resources: Mapping[str, float] | None = None,
+    accept_changes: bool = False,
+    retry_crashed: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Estimate a tail probability or an extreme quantile of a simulator's output.
+
+    simulator: called with the inputs as keyword arguments, or made by `simulator`.
+    inputs: the distribution of each input by name; a number is a constant.
+    target: a `Probability` or a `Quantile`.
+    budget: the most simulator runs, the initial design and crashes included.
+    tolerance: stop once the 95% interval of the tail probability is within this fraction of
+        it. 0 spends the whole budget.
+    seed: a serial study is the same for the same seed. If None, one is drawn and recorded.
+    method: None for the default, or `Method.published(...)`.
+    correlations: Pearson correlations by pair of inputs, as in {("a", "b"): 0.5}.
+    directory: where the study is recorded. An existing one is resumed.
+    parallel: the runs in flight: by default 1, or as many as `client` has room for.
+        More than 1 without a client starts a local cluster.
+    client: a `distributed.Client` to run on. It is left open.
+    on_crash: "unknown" widens the interval by the region that crashes, "failure" counts that
+        region as failure, and "stop" raises at the first crash.
+    retries: how many more times a run that crashes is tried. It still counts as one run.
+    threads, resources: the threads and the Dask resources for each run.
+    accept_changes: resume although the simulator has changed.
+    retry_crashed: on resuming, make the runs that crashed again.
+    progress: show progress on standard error.
+    """
+    options = Options(
+        parallel=parallel,
+        client=client,
+        retries=retries,
+        threads=threads,
+        resources=resources,
+        accept_changes=accept_changes,
+        retry_crashed=retry_crashed,
+        progress=progress,
+    )
+    wrapped, law = wrap(simulator), JointLaw(inputs, correlations)
+    wrapped.check_inputs(law.names)
+    settings = {
+        "law": law,
+        "target": target,
+        "budget": budget,
+        "tolerance": tolerance,
+        "seed": seed,
+        "method": method,
+        "on_crash": on_crash,
+    }
+    return conduct(wrapped, settings, directory, options)
+
+
+def load(directory: str | Path) -> Result:
+    """The result so far of a recorded study, even a running one.
+
+    Nothing stored in the directory is executed, and nothing is written to it.
+    """
+    return recorded(checked(Path, directory, "directory").expanduser(), refit=True)
+
+
+def recorded(directory: Path, refit: bool) -> Result:
+    """The result at the journal's last step or, with `refit`, from every finished run."""
+    ledger = Ledger.read(directory)
+    if not ledger.settings:
+        raise SettingsError(
+            f"{directory} holds no study. Give the directory in which one was recorded, which "
+            f"has a {JOURNAL}."
+        )
+    history.refuse_newer(directory)
+    question, fit = header.question_of(ledger), None
+    if refit and not ledger.current:
+        finished = screened(list(ledger.finished.values()), question.target)
+        if loop.ready(question, finished, list(ledger.pending.values())):
+            fit = loop.fit(question, finished, ledger.previous)
+            ledger.apply({"kind": "step", "step": asdict(fit.step)})
+    return Result(question, ledger, fit)

@@ -1,0 +1,3 @@
+from tailcouple.cli import main
+
+main()

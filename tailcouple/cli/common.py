@@ -1,0 +1,80 @@
+"""The arguments and the output that commands share."""
+
+import json
+import math
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from tailcouple.result import Result
+    from tailcouple.studyfile import StudyFile
+
+StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file, in TOML.")]
+Directory = Annotated[
+    Path, typer.Argument(metavar="DIR", help="The study's directory, or its study file.")
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR", help="Where the study is recorded. Default: the study file's name with .run."
+    ),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
+
+
+def say(text: str) -> None:
+    """Write to standard error, which may be a log on a full disk."""
+    with suppress(OSError):
+        print(text, file=sys.stderr, flush=True)
+
+
+def directory_of(path: Path) -> Path:
+    """`path` itself, or for a study file the directory that records it by default."""
+    return path.with_suffix(".run") if path.is_file() else path
+
+
+def read_study(path: Path) -> "StudyFile":
+    from tailcouple import studyfile
+
+    study = studyfile.read(path)
+    for note in study.law.notes:
+        say(f"Note: {note}")
+    return study
+
+
+def show(result: "Result", as_json: bool) -> None:
+    if not as_json:
+        encoding = sys.stdout.encoding or "utf-8"
+        print(repr(result).encode(encoding, "backslashreplace").decode(encoding))
+        return
+    for warning in result.warnings:
+        say(f"Warning: {warning}")
+    numbers = zip(("value", "lower", "upper"), (result.value, *result.interval), strict=True)
+    summary = {key: number if math.isfinite(number) else None for key, number in numbers}
+    rest = {key: getattr(result, key) for key in ("runs", "crashed", "converged", "reason")}
+    print(json.dumps(summary | rest, allow_nan=False))
+
+
+@contextmanager
+def stdout_reserved() -> Iterator[None]:
+    """Send what a model or a plugin prints, even from compiled code, to standard error."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            sys.stdout.flush()
+        if os.name == "posix":
+            import ctypes
+
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)

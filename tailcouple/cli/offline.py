@@ -1,0 +1,81 @@
+"""`tailcouple ask` and `tailcouple tell`, for a solver that tailcouple cannot start itself."""
+
+import sys
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tailcouple.cli import common
+
+
+def ask(
+    study: common.StudyPath,
+    n: Annotated[int, typer.Option("-n", metavar="N", min=1, help="How many runs.")] = 1,
+    pending: Annotated[
+        bool, typer.Option("--pending", help="List the runs not yet told, and ask for no more.")
+    ] = False,
+    out: common.Out = None,
+) -> None:
+    """Print the next runs to make, as CSV."""
+    from tailcouple import batches
+    from tailcouple.campaign import Campaign
+
+    with common.stdout_reserved():
+        file = common.read_study(study)
+        batches.check_names(file.law.names)
+        directory = out or common.directory_of(study)
+        with closing(Campaign(file.settings(), directory)) as campaign:
+            runs = campaign.runs()[1] if pending else campaign.ask(n)
+            waiting = len(campaign.ledger.pending) - len(runs)
+            reason = campaign.result().reason
+    sys.stdout.buffer.write(batches.as_csv(runs, file.law.names))
+    sys.stdout.flush()
+    if waiting:
+        common.say(f"Runs asked for earlier and not yet told: {waiting}. --pending lists them.")
+    if len(runs) < n and not pending:
+        common.say(
+            f"Runs given: {len(runs)} of {n}, with a budget of {campaign.question.budget}. "
+            f"Status: {reason}."
+        )
+
+
+def tell(
+    study: common.StudyPath,
+    results: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE.csv",
+            help="A column for each output, and either id or, for runs made earlier, the inputs.",
+        ),
+    ],
+    out: common.Out = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar="MARK", help="The decimal mark, where it is ambiguous.")
+    ] = None,
+    delimiter: Annotated[
+        str | None, typer.Option(metavar="CHAR", help="What separates columns, if not detected.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet.")] = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Record the results of runs, or import earlier ones."""
+    from tailcouple import batches
+    from tailcouple.campaign import Campaign
+    from tailcouple.record.ledger import Ledger
+
+    with common.stdout_reserved():
+        file = common.read_study(study)
+        batches.check_names(file.law.names)
+        directory = out or common.directory_of(study)
+        reading = {"decimal": decimal, "delimiter": delimiter, "sheet": sheet}
+        batches.read(results, file, Ledger.read(directory), reading)  # a bad file changes nothing
+        with closing(Campaign(file.settings(), directory)) as campaign:
+            runs, notes = batches.read(results, file, campaign.ledger, reading)
+            campaign.finish(runs)
+            for note in notes:
+                common.say(f"Note: {note}")
+            campaign.update()
+            result = campaign.result()
+    common.show(result, as_json)

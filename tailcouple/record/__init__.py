@@ -1,0 +1,1 @@
+"""The journal of a study, and the history built from it."""

@@ -1,0 +1,1 @@
+"""Runs what a study asks for, in this process or on Dask."""

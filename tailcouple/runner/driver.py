@@ -1,0 +1,157 @@
+"""Runs a study to its end: in this process, or with several runs in flight on Dask."""
+
+import queue
+import signal
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tailcouple.campaign import Campaign
+from tailcouple.errors import TailcoupleError
+from tailcouple.records import Run
+from tailcouple.result import Result
+from tailcouple.runner.attempt import Job
+from tailcouple.runner.options import Options
+from tailcouple.runner.progress import Progress
+from tailcouple.simulators import Wrapped
+
+if TYPE_CHECKING:
+    from tailcouple.runner.pool import Pool
+
+
+def conduct(
+    simulator: Wrapped, settings: dict[str, Any], directory: str | Path | None, options: Options
+) -> Result:
+    """Run or resume the study with these Question settings."""
+    if options.queue:
+        from tailcouple.runner.queues import job_script
+
+        job_script(options)
+    with ExitStack() as stack:
+        stack.enter_context(_interrupted_by_signals())
+        campaign = Campaign(
+            settings,
+            directory,
+            outputs=simulator.outputs,
+            fingerprint=simulator.fingerprint() if directory is not None else {},
+            accept_changes=options.accept_changes,
+            retry_crashed=options.retry_crashed,
+        )
+        stack.enter_context(closing(campaign))
+        folder = stack.enter_context(_run_folders(campaign.directory))
+        progress = stack.enter_context(Progress(options.progress))
+        job = Job(simulator, options.retries, options.threads)
+        campaign.recover()
+        if options.serial:
+            _one_by_one(campaign, job, folder, progress)
+        elif _has_work(campaign):
+            from tailcouple.runner.pool import open_pool
+
+            with open_pool(job, folder, options, campaign.question.budget) as pool:
+                campaign.mapper = pool.map
+                _in_parallel(campaign, pool, progress)
+        result = campaign.result()
+    if not result._steps:
+        raise TailcoupleError(
+            f"The budget ended without an estimate: {result.crashed} of {result.runs} runs "
+            "crashed. Resume with a larger budget, or mend the simulator. "
+            + " ".join(result.warnings)
+        )
+    return result
+
+
+def _has_work(campaign: Campaign) -> bool:
+    """Whether anything is left to run or to fit, so that a cluster is worth starting."""
+    finished, pending = campaign.runs()
+    spent = len(finished) >= campaign.question.budget
+    return not (campaign.ledger.current and (spent or (campaign.settled and not pending)))
+
+
+def _next_run(campaign: Campaign, flying: set[int]) -> Run | None:
+    """A run that an earlier sitting left pending, or else a new one."""
+    finished, pending = campaign.runs()
+    if len(flying | {run.id for run in finished}) >= campaign.question.budget:
+        return None
+    waiting = [run for run in pending if run.id not in flying] or campaign.hand_out(1)
+    return waiting[0] if waiting else None
+
+
+def _one_by_one(campaign: Campaign, job: Job, folder: Path, progress: Progress) -> None:
+    while True:
+        campaign.halt_on_crashes()
+        campaign.update()
+        run = _next_run(campaign, set())
+        progress.show(campaign.ledger)
+        if run is None:
+            return
+        campaign.finish([job.attempt(run, folder)])
+
+
+def _in_parallel(campaign: Campaign, pool: "Pool", progress: Progress) -> None:
+    """Each run has a thread that waits for it and journals it at once, even during a fit."""
+    landed: queue.SimpleQueue[tuple[int, BaseException | None]] = queue.SimpleQueue()
+    flying: set[int] = set()
+
+    def fly(run: Run) -> None:
+        try:
+            campaign.finish([pool.execute(run)])
+        except BaseException as error:
+            landed.put((run.id, error))
+        else:
+            landed.put((run.id, None))
+
+    def collect(wait: float) -> None:
+        with suppress(queue.Empty):
+            while True:
+                id, error = landed.get(timeout=wait)
+                if error:
+                    raise error
+                flying.remove(id)
+                wait = 0
+
+    while True:
+        idle = not flying  # then this fit sees every run, and its verdict is final
+        campaign.halt_on_crashes()
+        campaign.update()
+        collect(wait=0)
+        campaign.halt_on_crashes()
+        room = pool.room()
+        while len(flying) < room and (run := _next_run(campaign, flying)):
+            flying.add(run.id)
+            pool.start(fly, run)
+        progress.show(campaign.ledger, pool.notice)
+        if idle and not flying:
+            return
+        if flying:
+            collect(wait=1)
+
+
+@contextmanager
+def _run_folders(directory: Path | None) -> Iterator[Path]:
+    """Where the runs get their folders. It stays only if one of them is kept."""
+    folder = directory / "runs" if directory else Path(tempfile.mkdtemp(prefix="tailcouple-"))
+    folder.mkdir(exist_ok=True)
+    try:
+        yield folder
+    finally:
+        with suppress(OSError):
+            folder.rmdir()
+
+
+@contextmanager
+def _interrupted_by_signals() -> Iterator[None]:
+    """Have SIGTERM and a closed terminal stop the study as cleanly as Ctrl-C does."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    numbers = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+    if threading.current_thread() is not threading.main_thread():
+        numbers = []
+    for number in numbers:
+        signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)

@@ -1,0 +1,112 @@
+"""A Dask cluster on loopback, as a program: it lives until its standard input closes."""
+
+import asyncio
+import json
+import logging
+import multiprocessing
+import os
+import shutil
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import wait
+from pathlib import Path
+from typing import Any
+
+import dask
+import numpy as np
+from distributed import Scheduler, Worker
+
+import tailcouple.runner.remote  # noqa: F401  (imported once here, not once in each worker)
+
+_LOOPBACK: dict[str, Any] = {
+    "host": "127.0.0.1",
+    "dashboard": False,
+    "dashboard_address": "127.0.0.1:0",
+}
+_COULD_NOT_START = 87
+_CONFIG = {
+    "distributed.scheduler.worker-ttl": None,  # a compiled model may hold the GIL for hours
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+}
+
+
+def _scheduler(scratch: Path, plan: dict[str, Any]) -> Scheduler:
+    return Scheduler(port=0, scheduler_file=str(scratch / "scheduler.json"), **_LOOPBACK)
+
+
+def _worker(scratch: Path, plan: dict[str, Any]) -> Worker:
+    np.random.seed()  # noqa: NPY002  (forked workers would give a noisy model the same noise)
+    sys.path[:] = dict.fromkeys(plan["path"] + sys.path)
+    return Worker(
+        plan["address"],
+        nthreads=1,
+        memory_limit=0,
+        resources=plan["resources"],
+        local_directory=str(scratch),
+        **_LOOPBACK,
+    )
+
+
+def _serve(make: Callable[..., Any], scratch: Path, plan: dict[str, Any]) -> None:
+    async def live() -> None:
+        try:
+            server = await make(scratch, plan)
+        except Exception as error:
+            print(f"Dask could not start: {error!r}", file=sys.stderr, flush=True)
+            os._exit(_COULD_NOT_START)
+        await server.finished()
+        os._exit(0)
+
+    def follow_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(0)
+
+    for name in ("distributed", "tornado"):
+        logging.getLogger(name).handlers = [logging.NullHandler()]
+        logging.getLogger(name).propagate = False
+    threading.Thread(target=follow_parent, daemon=True).start()
+    with dask.config.set(_CONFIG):
+        asyncio.run(live())
+
+
+def main(scratch: Path, plan: dict[str, Any]) -> None:
+    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+
+    def launch(make: Callable[..., Any]) -> Any:
+        process = context.Process(target=_serve, args=(make, scratch, plan))
+        process.start()
+        return process
+
+    def unwanted(*sentinels: Any, timeout: float | None = None) -> bool:
+        """Wait for any of these; whether the driver or the scheduler has gone."""
+        ends = [driver, scheduler.sentinel]
+        return any(end in ends for end in wait([*ends, *sentinels], timeout))
+
+    driver, scheduler = os.dup(0), launch(_scheduler)
+    try:
+        while "address" not in plan:
+            if unwanted(timeout=0.02):
+                return
+            with suppress(OSError, ValueError):
+                plan["address"] = json.loads((scratch / "scheduler.json").read_bytes())["address"]
+        workers = [launch(_worker) for _ in range(plan["workers"])]
+        while not unwanted(*(worker.sentinel for worker in workers), timeout=1):
+            if any(worker.exitcode == _COULD_NOT_START for worker in workers):
+                return
+            workers = [worker if worker.is_alive() else launch(_worker) for worker in workers]
+    finally:
+        for child in multiprocessing.active_children():
+            child.kill()
+            child.join()
+        shutil.rmtree(scratch, ignore_errors=True)
+        if os.getpgrp() == os.getpid():
+            os.killpg(0, signal.SIGKILL)  # whatever a model has started
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), json.loads(sys.argv[2]))

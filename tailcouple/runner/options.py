@@ -1,0 +1,72 @@
+"""Where and how a study's runs are made."""
+
+from dataclasses import dataclass, fields
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from tailcouple.errors import SettingsError
+from tailcouple.question import MOST_RUNS
+from tailcouple.settings import Real, Whole, annotations, checked
+
+Count = Annotated[Whole, Field(ge=1, le=MOST_RUNS)]
+Retries = Annotated[Whole, Field(ge=0, le=100)]
+Resources = dict[str, Annotated[Real, Field(gt=0)]]
+
+
+@dataclass(frozen=True)
+class Queue:
+    """A batch queue, and the dask-jobqueue settings of the jobs that run a worker each."""
+
+    type: Literal["slurm", "pbs", "sge"]
+    settings: dict[str, Any]
+
+
+def queue_from(table: dict[str, Any]) -> Queue:
+    """The queue that a [cluster] table describes."""
+    rest = dict(table)
+    if "type" not in rest:
+        raise SettingsError("cluster lacks 'type'. Valid: slurm, pbs, sge.")
+    return Queue(checked(Literal["slurm", "pbs", "sge"], rest.pop("type"), "cluster.type"), rest)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    parallel: Count | None = None
+    retries: Retries = 0
+    threads: Count | None = None
+    resources: Resources | None = None
+    client: Any = None
+    scheduler: str | None = None
+    """The address of a Dask scheduler, or the path of its scheduler file."""
+    queue: Any = None
+    accept_changes: bool = False
+    retry_crashed: bool = False
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        kinds = annotations(Options)
+        for field in fields(self):
+            value = checked(kinds[field.name], getattr(self, field.name), field.name)
+            object.__setattr__(self, field.name, value)
+        if self.client is not None:
+            from distributed import Client
+
+            if not isinstance(self.client, Client) or self.client.asynchronous:
+                raise SettingsError(
+                    f"client is {self.client!r}, but it should be a synchronous "
+                    'distributed.Client, such as Client("tcp://host:8786").'
+                )
+
+    @property
+    def borrowed(self) -> bool:
+        """Whether the cluster is someone else's, to be left running."""
+        return self.client is not None or self.scheduler is not None
+
+    @property
+    def local(self) -> bool:
+        return not (self.borrowed or self.queue)
+
+    @property
+    def serial(self) -> bool:
+        return self.local and (self.parallel or 1) == 1

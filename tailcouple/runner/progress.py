@@ -1,0 +1,87 @@
+"""Progress on standard error: a live line on a terminal, plain lines in a log."""
+
+import sys
+import time
+from contextlib import suppress
+from typing import Self
+
+from rich import progress
+from rich.console import Console
+
+from tailcouple.advice import figures
+from tailcouple.record.ledger import Ledger
+
+
+class Progress:
+    def __init__(self, shown: bool = True) -> None:
+        self._shown = shown
+        self._last: object = None
+        self._seen: int | None = None
+        self._start = (time.monotonic(), 0)
+        self._bar: progress.Progress | None = None
+
+    def __enter__(self) -> Self:
+        console = Console(stderr=True)
+        if self._shown and (console.is_interactive or console.is_jupyter):
+            self._bar = progress.Progress(
+                progress.SpinnerColumn(),
+                progress.BarColumn(bar_width=12),
+                progress.TextColumn("{task.description}", markup=False),
+                console=console,
+                transient=True,
+                refresh_per_second=4,
+            )
+            self._task = self._bar.add_task("starting", total=None)
+            self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar:
+            self._bar.stop()
+
+    def show(self, ledger: Ledger, notice: str = "") -> None:
+        finished, running = list(ledger.finished.values()), len(ledger.pending)
+        step = ledger.steps[-1] if ledger.steps else None
+        state = (len(finished), step and step.n_runs, notice, self._bar and running)
+        if not (self._shown and ledger.settings) or state == self._last:
+            return
+        budget = ledger.settings["budget"]
+        if self._seen is None:
+            self._start = (time.monotonic(), len(finished))
+        else:
+            for run in finished[self._seen :]:
+                if run.crashed:
+                    self._say(f"Run {run.id} crashed: {run.reason}")
+        self._last, self._seen = state, len(finished)
+        parts = [f"{len(finished)}/{budget} runs"]
+        if running > 1:
+            parts[0] += f", {running} in flight"
+        if step:
+            value, lower, upper = figures(step.estimate, step.lower, step.upper)
+            parts.append(f"estimate {value} ({lower} to {upper})")
+        else:
+            parts.append("no estimate yet")
+        parts.append(notice or (self._time_left(len(finished), budget) if running else ""))
+        line = " | ".join(filter(None, parts))
+        if self._bar:
+            self._bar.update(self._task, description=line, completed=len(finished), total=budget)
+        else:
+            self._say(f"{time.strftime('%H:%M:%S')} {line}")
+
+    def _time_left(self, done: int, budget: int) -> str:
+        """At the pace so far, to the end of the budget; convergence may come sooner."""
+        started, done_before = self._start
+        if done <= done_before:
+            return ""
+        seconds = (time.monotonic() - started) / (done - done_before) * max(budget - done, 0)
+        for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+            if seconds >= 2 * size:
+                return f"up to {seconds / size:.0f} {unit} left"
+        return f"up to {seconds:.0f} s left"
+
+    def _say(self, line: str) -> None:
+        if self._bar:
+            self._bar.console.print(line, markup=False, highlight=False, emoji=False)
+        else:
+            with suppress(OSError):  # a full disk or a closed pipe is no reason to stop a study
+                print(line, file=sys.stderr, flush=True)
