@@ -1,6 +1,7 @@
 """`type = "dakota"`: an analysis driver written for Dakota's fork or system interface."""
 # ruff: noqa: B006 - the defaults are never changed, and `tailcouple plugins` shows them.
 
+import os
 import re
 import shlex
 from collections.abc import Callable, Mapping
@@ -65,20 +66,24 @@ class Dakota:
             timeout=timeout,
         )
         self.files = self._solver.files
+        self._order: list[str] = []
 
     def check_inputs(self, names: list[str]) -> None:
         _check_labels(names, "inputs")
         check_names(self._solver.placeholders, names)
+        self._order = names  # Some drivers read their variables by position.
 
     def run(self, inputs: Mapping[str, float], context: tc.RunContext) -> dict[str, float]:
         values = self._solver.prepare(inputs, context)
-        written = {name: f"{value:.15e}" for name, value in values.items()}
+        written = {name: f"{values[name]:.15e}" for name in self._order or values}
         context.wrote({name: float(text) for name, text in written.items()})
         text = "".join(self._line(*row) for row in self._rows(written, context.id))
         (context.folder / self._parameters).parent.mkdir(parents=True, exist_ok=True)
         (context.folder / self._parameters).write_text(text, encoding="utf-8")
         context.note(self._parameters, text)
-        return self._read(self._solver.execute(values, context), context)
+        # As under Dakota, a driver finds the programs in its own folder by their bare names.
+        path = os.pathsep.join([".", *os.get_exec_path()])
+        return self._read(self._solver.execute(values, context, PATH=path), context)
 
     def _rows(self, written: Mapping[str, str], id: int) -> list[tuple[Any, str, str]]:
         """Each line's value, its label, and its label in the APREPRO format if that differs."""

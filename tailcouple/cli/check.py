@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from tailcouple.cli.common import say
+from tailcouple.cli.common import StudyPath, read_study, stdout_reserved
 from tailcouple.errors import TailcoupleError
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ _SCORE = 3.0902323061678132  # The standard normal's 0.999 quantile.
 
 
 def check(
-    study: Annotated[Path, typer.Argument(help="The study file.", show_default=False)],
+    study: StudyPath,
     json: Annotated[
         bool, typer.Option("--json", help="Print the trial's inputs and outputs as JSON.")
     ] = False,
@@ -30,12 +30,14 @@ def check(
 
     import numpy as np
 
-    from tailcouple import loop, studyfile
+    from tailcouple import loop
     from tailcouple.question import Question
 
-    # With --json, even what a Python model prints must stay out of standard output.
-    with contextlib.redirect_stdout(sys.stderr if json else sys.stdout):
-        read = studyfile.read(study)
+    with contextlib.ExitStack() as stack:
+        if json:
+            stack.enter_context(stdout_reserved())
+            stack.enter_context(contextlib.redirect_stdout(sys.stderr))
+        read = read_study(study)
         question = Question(**read.settings(seed=0))
         loop.check(question, read.simulator.outputs)
         _show_inputs(read.law)
@@ -69,8 +71,6 @@ def _show_inputs(law: "JointLaw") -> None:
             print(f"{name:<{width}} {cells}  {marginals[name].description}")
         else:
             print(f"{name:<{width}} {'':>12} {constant:>12.6g} {'':>12}  constant")
-    for note in law.notes:
-        say(f"Note: {note}")
 
 
 def _trial(simulator: "Wrapped", inputs: dict[str, float], beside: Path) -> "Run":

@@ -5,6 +5,7 @@ code itself changes as it runs, such as a counter or a cache, is left out.
 """
 
 import ast
+import contextlib
 import dataclasses
 import dis
 import functools
@@ -19,7 +20,7 @@ from typing import Any
 
 from tailcouple.simulators.travel import is_local
 
-_MUTATORS = {"add", "append", "clear", "extend", "insert", "pop", "setdefault", "update"}
+_MUTATORS = {"add", "append", "clear", "extend", "insert", "pop", "remove", "setdefault", "update"}
 
 
 class Describer:
@@ -34,7 +35,7 @@ class Describer:
         return self._text(value)
 
     def _text(self, value: Any) -> str:
-        if getattr(value, "shape", None) == () and hasattr(value, "item"):
+        if type(value).__module__ == "numpy" and getattr(value, "shape", None) == ():
             value = value.item()
         if isinstance(value, int | float | complex | str | bytes | None):
             return repr(value)
@@ -61,7 +62,10 @@ class Describer:
             return self._class(value)
         if isinstance(value, ModuleType):
             return value.__name__
-        return self._object(value)
+        try:
+            return self._object(value)
+        except Exception:  # Any object may be met here, and looking at it runs its own code.
+            return type(value).__name__
 
     def _named(self, values: Mapping[str, Any]) -> str:
         return str([(k, self._text(values[k])) for k in sorted(values) if k not in self._changing])
@@ -110,7 +114,9 @@ class Describer:
         stores = {s.argval for s in steps if s.opname in ("STORE_GLOBAL", "STORE_DEREF")}
         self._changing |= stores & (outer | set(code.co_freevars))
         used = {name: function.__globals__[name] for name in outer & set(function.__globals__)}
-        used |= inspect.getclosurevars(function).nonlocals if function.__closure__ else {}
+        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+            with contextlib.suppress(ValueError):  # It has no value yet.
+                used[name] = cell.cell_contents
         attributes = {name for part in parts for name in part.co_names}
         for name, module in list(used.items()):
             if isinstance(module, ModuleType) and _is_own(module):

@@ -131,8 +131,6 @@ class Wrapped:
         except Crash as crash:
             log = crash.log[-_LOG_CHARACTERS:].rstrip()
             if context._folder:
-                if shutil.disk_usage(folder).free < _FULL_DISK_BYTES:
-                    raise TailcoupleError(f"The disk that holds {folder} is full.") from crash
                 log = f"{log}\nThe run's folder is kept: {context._folder}".lstrip("\n")
             keep = True
             done = replace(
@@ -140,8 +138,11 @@ class Wrapped:
             )
         finally:
             seconds = time.perf_counter() - start
+            full = context._folder and _is_full(context._folder)
             if context._folder and not keep:
                 shutil.rmtree(context._folder, ignore_errors=True)
+        if full:  # Then a crash is not the point's fault, and a number may have been cut short.
+            raise TailcoupleError(f"The disk that holds {folder} is full.")
         return replace(done, inputs=run.inputs | context._written, seconds=seconds)
 
     def _outputs(self, run: Run, context: RunContext) -> dict[str, float]:
@@ -158,6 +159,12 @@ class Wrapped:
             reason = f"the simulator gave {', '.join(outputs)} but not {', '.join(missing)}"
             raise Crash(reason, "unreadable")
         return {name: outputs[name] for name in self.outputs or outputs}
+
+
+def _is_full(folder: Path) -> bool:
+    usage = shutil.disk_usage(folder) if folder.exists() else None
+    # Some network file systems report no size at all.
+    return bool(usage and usage.total and usage.free < _FULL_DISK_BYTES)
 
 
 def _plain(text: str) -> str:

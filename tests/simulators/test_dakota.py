@@ -1,6 +1,7 @@
 """One driver under the real Dakota and under tailcouple."""
 
 import os
+import re
 import subprocess
 
 import pytest
@@ -62,7 +63,9 @@ def test_a_driver_sees_and_gives_the_same_as_under_dakota(tmp_path, options, set
         run = simulator.execute(Run(id, point), folder=tmp_path / "runs")
         theirs = list(map(float, row.split()[-2:]))
         assert list(run.outputs.values()) == pytest.approx(theirs, rel=1e-14, abs=0)
-    assert (tmp_path / "ours").read_text() == (tmp_path / "theirs").read_text()
+    ours, theirs = ((tmp_path / name).read_text() for name in ("ours", "theirs"))
+    # Only the blanks before a quoted text may differ.
+    assert re.sub(' +"', '"', ours) == re.sub(' +"', '"', theirs)
 
 
 def test_the_contract(tmp_path):
@@ -93,6 +96,13 @@ def test_wrong_results(tmp_path, text, status, reason):
     run = once(dakota(tmp_path, f"echo '{text}' > $2"), tmp_path, x=1)
     assert run.status == status
     assert reason in run.reason
+
+
+def test_variables_are_in_the_order_of_the_study(tmp_path):
+    simulator = dakota(tmp_path, "awk 'NR == 2 || NR == 3 { print $1 }' $1 > $2")
+    simulator.check_inputs(["span", "load"])
+    run = simulator.execute(Run(1, {"load": 1, "span": 2}), folder=tmp_path)
+    assert run.outputs == {"sag": 2, "moment": 1}
 
 
 def test_names_that_dakota_cannot_write(tmp_path):

@@ -5,9 +5,9 @@ import subprocess
 
 import pytest
 from simulator_tools import executable, once
+from tailcouple_adapters.executable import fields
 
 import tailcouple as tc
-from tailcouple_adapters.executable import fields
 
 
 @pytest.fixture

@@ -133,6 +133,13 @@ def test_a_solver_that_writes_through_a_link_stops_the_study(base):
     assert (base / "mesh").read_text() == "1"
 
 
+def test_a_number_from_a_full_disk_is_not_trusted(base, monkeypatch):
+    full = shutil.disk_usage(base)._replace(free=0)
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: full)
+    with pytest.raises(tc.TailcoupleError, match="is full"):
+        once(shell(base, "printf 0.12"), base, x=1.0)
+
+
 def test_a_missing_program_is_no_crash(base):
     with pytest.raises(tc.TailcoupleError, match=r"no-such-solver cannot be started.*PATH"):
         once(executable(base, command=["no-such-solver", "{{ x }}"]), base, x=1.0)

@@ -12,7 +12,7 @@ from simulator_tools import alive, eventually, executable, once, script
 from tailcouple.records import Run
 from tailcouple.simulators import Cancelled
 
-# A plain child; one in a session of its own; one that also lost its parent; one with no environment.
+# A plain child; one in a session of its own; one that also lost its parent; one with no variables.
 FAMILY = """
 sleep 60 & echo $! >> "$1.part"
 setsid sleep 60 & echo $! >> "$1.part"

@@ -5,7 +5,6 @@ import random
 import tracemalloc
 
 import pytest
-
 from tailcouple_adapters.executable import listing
 from tailcouple_adapters.executable.output import Output
 from tailcouple_adapters.executable.picking import Unreadable

@@ -82,8 +82,8 @@ class Solver:
             raise tc.TailcoupleError(f"Cannot prepare {context.folder}: {error}") from error
         return values
 
-    def execute(self, values: Mapping[str, float], context: tc.RunContext) -> Job:
-        job = Job(context, self._timeout, {k: v.fill(values) for k, v in self._env.items()})
+    def execute(self, values: Mapping[str, float], context: tc.RunContext, **env: str) -> Job:
+        job = Job(context, self._timeout, env | {k: v.fill(values) for k, v in self._env.items()})
         job.logs[:0] = self._results
         before = self._staging.linked_state(context)
         try:

@@ -15,6 +15,8 @@ from typing import Any
 Sources = dict[str, bytes]
 """Python files by their path from the model's folder."""
 
+_NEVER_LOCAL = {*sys.stdlib_module_names, "tailcouple", "tailcouple_adapters"}
+
 _lock = threading.RLock()
 
 
@@ -27,7 +29,7 @@ def gather(file: Path) -> Sources:
         if name not in found and (file.parent / name).is_file():
             found[name] = (file.parent / name).read_bytes()
             for parts in _imports(found[name], PurePosixPath(name).parts[:-1]):
-                if parts and parts[0] not in sys.stdlib_module_names:
+                if parts and parts[0] not in _NEVER_LOCAL:
                     stems = ["/".join(parts[: i + 1]) for i in range(len(parts))]
                     waiting += [stem + end for stem in stems for end in (".py", "/__init__.py")]
     return found
