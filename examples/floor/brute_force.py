@@ -1,6 +1,6 @@
 """The probability that study.toml asks for, by plain Monte Carlo on the floor model itself.
 
-    python examples/floor/brute_force.py [FLOORS]
+python examples/floor/brute_force.py [FLOORS]
 """
 
 import sys
@@ -8,9 +8,9 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
+from tailcouple_adapters.floor import Floor
 
 import tailcouple as tc
-from tailcouple_adapters.floor import Floor
 
 BATCH = 100_000
 

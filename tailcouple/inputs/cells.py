@@ -1,5 +1,6 @@
 """Numbers as people and spreadsheets write them in a cell."""
 
+import contextlib
 import re
 from collections.abc import Iterable, Sequence
 
@@ -12,6 +13,7 @@ MISSING = frozenset(
     ["", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "-nan", "null", "none", "-", "--", "–", "—"]
 )
 _INFINITE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
+_ONLY_PLAIN = re.compile(r"[0-9.eE+-]*").fullmatch
 _SPACES = " \xa0\u2009\u202f'’"
 _OTHER = {".": ",", ",": "."}
 
@@ -24,9 +26,7 @@ def _pattern(mark: str) -> re.Pattern[str]:
 
 
 _NUMBER = {mark: _pattern(mark).fullmatch for mark in _OTHER}
-_TO_PYTHON = {
-    mark: str.maketrans(f"{mark}−dD", ".-ee", _OTHER[mark] + _SPACES) for mark in _OTHER
-}
+_TO_PYTHON = {mark: str.maketrans(f"{mark}−dD", ".-ee", _OTHER[mark] + _SPACES) for mark in _OTHER}
 _TWO_READINGS = re.compile(r"[+−-]?[1-9]\d{0,2}[.,]\d{3}").fullmatch
 
 
@@ -73,13 +73,16 @@ def ambiguity(cell: str, place: str) -> SettingsError:
 
 def parse(cells: Sequence[str], mark: str) -> tuple[Array, list[int]]:
     """The cells' values, NaN where missing, and the positions of those that are not numbers."""
+    if mark == "." and _ONLY_PLAIN("".join(cells)):
+        with contextlib.suppress(ValueError):  # The usual column needs no look at each cell.
+            return np.array([float(cell or "nan") for cell in cells], dtype=float), []
     number, to_python = _NUMBER[mark], _TO_PYTHON[mark]
     values, unreadable = [], []
     for i, cell in enumerate(cells):
-        if type(cell) is Stored or _INFINITE.fullmatch(cell):
-            values.append(float(cell))
-        elif number(cell):
+        if type(cell) is not Stored and number(cell):
             values.append(float(cell.translate(to_python)))
+        elif type(cell) is Stored or _INFINITE.fullmatch(cell):
+            values.append(float(cell))
         else:
             values.append(np.nan)
             if not is_missing(cell):

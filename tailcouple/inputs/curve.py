@@ -25,9 +25,7 @@ class Curve:
         self.z, self.x, self.open_ends = z, x, open_ends
         rise = [_end_slope(z, x) * open_ends[0], _end_slope(-z[::-1], -x[::-1]) * open_ends[1]]
         self._z = np.r_[-FARTHEST, z, FARTHEST]
-        self._x = np.r_[
-            x[0] - rise[0] * (FARTHEST + z[0]), x, x[-1] + rise[1] * (FARTHEST - z[-1])
-        ]
+        self._x = np.r_[x[0] - rise[0] * (FARTHEST + z[0]), x, x[-1] + rise[1] * (FARTHEST - z[-1])]
         width = np.diff(z)
         secant = np.diff(x) / width
         # Hyman's bound on a spline's slopes keeps every piece monotone.
@@ -127,15 +125,12 @@ def _is_straight(z: Array, x: Array) -> bool:
 def _outline(quantile: Callable[[Array], Array]) -> tuple[Array, Array]:
     """The law on a coarse grid, out to where it stops giving finite values in order."""
     z = np.arange(-12, 13) / 4
-    x = np.maximum.accumulate(quantile(z))
+    x = np.fmax.accumulate(quantile(z))
     for sign in (-1, 1):
         z, x = z[::-1], x[::-1]
         for start in range(3, REACH):
             far = sign * (start + np.arange(1, 5) / 4)
-            try:
-                values = quantile(far)
-            except Exception:  # A numerical ppf may give up far out in a tail.
-                break
+            values = quantile(far)
             with np.errstate(invalid="ignore"):
                 sound = (np.abs(values) < 1e250) & (sign * np.diff(values, prepend=x[-1]) >= 0)
             kept = np.logical_and.accumulate(sound)

@@ -38,8 +38,10 @@ class JointLaw:
                 declared = as_declared(given, f"inputs.{name}")
                 count = declared.count
                 if id(given) not in built:
-                    built[id(given)] = _simplest(marginal_of(declared))
-                    self.notes += [f"{name}: {n}" for n in getattr(declared.source, "notes", ())]
+                    marginal = marginal_of(declared)
+                    built[id(given)] = _simplest(marginal)
+                    notes = [*getattr(declared.source, "notes", ()), *marginal.caveats()]
+                    self.notes += [f"{name}: {note}" for note in notes]
             groups[name] = [f"{name}_{i + 1}" for i in range(count)] if count else [name]
             for member in groups[name]:
                 if member in laws or (count and member in inputs):

@@ -14,7 +14,7 @@ Array = NDArray[np.float64]
 
 # Below this, 1 - q keeps too few of q's digits to say anything about an upper tail.
 _RESOLVED = 5e-16
-_PROBES = ndtr(np.linspace(-2.9, 3, 24))
+_PROBES = ndtr(np.linspace(-3, 3, 24))
 
 
 class Law:
@@ -32,6 +32,7 @@ class Law:
                 "a SciPy distribution with its parameters, or an object with ppf and cdf. "
                 'For measured values, use tc.distribution("empirical", data=...).'
             )
+        self.exact_above = bool(self._isf and self._sf)
         self.discrete = self._check(where)
 
     def ppf(self, p: ArrayLike) -> Array:
@@ -60,7 +61,13 @@ class Law:
         return x
 
     def at_scores(self, z: Array) -> Array:
-        return self.quantile(ndtr(z), ndtr(-z))
+        """The values at these normal scores; NaN where the law gives up, far out in a tail."""
+        try:
+            return self.quantile(ndtr(z), ndtr(-z))
+        except Exception:
+            if len(z) == 1:
+                return np.array([np.nan])
+            return np.concatenate([self.at_scores(half) for half in np.array_split(z, 2)])
 
     def support(self) -> tuple[float, float]:
         if callable(getattr(self.given, "support", None)):
@@ -117,6 +124,7 @@ class Truncated:
             raise SettingsError(
                 f"{where} is [{low:g}, {high:g}], but the distribution has no probability there, "
                 f"or too little to resolve. Its median is {float(law.ppf(0.5)):.6g}."
+                + ("" if law.exact_above else " A far upper tail needs the methods isf and sf.")
             )
 
     def _sides(self, x: float) -> tuple[float, float]:

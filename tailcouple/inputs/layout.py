@@ -1,5 +1,6 @@
 """Where a table's header is, and what separates its columns."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
@@ -8,6 +9,11 @@ from dataclasses import dataclass
 from tailcouple.inputs.cells import is_missing, is_number
 
 Rows = Sequence[Sequence[str]]
+
+# Such as 1.5x, <0.1, 12 kN, about 1.5, inf and #DIV/0!.
+_SPOILT_NUMBER = re.compile(
+    r"[<>~+.-]*\d\S*( \S+)?|\S+ -?\d+[.,]\d+|[+-]?inf(inity)?|#\S+[!?#]", re.IGNORECASE
+).fullmatch
 
 
 @dataclass(frozen=True)
@@ -27,7 +33,7 @@ def loose(name: str) -> str:
 
 
 def find_layout(rows: Rows, expected: Sequence[str]) -> Layout | None:
-    """The layout of a table's first rows, by the names `expected` or else by where numbers begin."""
+    """The layout of a table's first rows, by the names `expected` or else by its numbers."""
     return _by_name(rows, expected) if expected else _by_numbers(rows)
 
 
@@ -72,7 +78,7 @@ def _by_numbers(rows: Rows) -> Layout | None:
 
 
 def _like_data(cell: str) -> bool:
-    return is_missing(cell) or (cell.lstrip("<>~+-.")[:1].isdigit() and len(cell.split()) < 3)
+    return is_missing(cell) or bool(_SPOILT_NUMBER(cell))
 
 
 def _fit(rows: Rows, width: int) -> float:

@@ -82,6 +82,18 @@ class Marginal:
             z = self.curve.invert(flat)
         return z.reshape(np.shape(x))
 
+    def caveats(self) -> list[str]:
+        """What to say if the law gave out before the smallest probabilities that are estimated."""
+        if self.curve is None or len(self.curve.z) == 2:
+            return []
+        ends = zip(("lower", "upper"), self.curve.z[[0, -1]], self.curve.open_ends, strict=True)
+        return [
+            f"the distribution gives no usable quantiles beyond a probability of "
+            f"{ndtr(-abs(z)):.1g} in its {side} tail, which is extrapolated from there."
+            for side, z, is_open in ends
+            if is_open and abs(z) < 6.5
+        ]
+
     def _stratum(self, fraction: float) -> float:
         """The probability nearest to `fraction` that cuts no step in two."""
         sign = 1 if self.tail == "lower" else -1

@@ -19,7 +19,7 @@ def _factories() -> dict[str, Callable[..., Any]]:
 
     from tailcouple_adapters.distributions import measured, parametric
 
-    return {
+    named: dict[str, Callable[..., Any]] = {
         "normal": parametric.normal,
         "lognormal": parametric.lognormal,
         "uniform": parametric.uniform,
@@ -32,7 +32,8 @@ def _factories() -> dict[str, Callable[..., Any]]:
         "constant": parametric.Constant,
         "empirical": measured.Empirical,
         "weibull_tail": measured.WeibullTail,
-    } | {
+    }
+    return named | {
         f"scipy.{name}": parametric.from_scipy(family)
         for name, family in vars(stats).items()
         if isinstance(family, stats.rv_continuous | stats.rv_discrete)

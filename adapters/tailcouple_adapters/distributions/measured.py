@@ -30,7 +30,12 @@ class Empirical:
         encoding: str | None = None,
     ) -> None:
         self.notes: list[str] = []
-        how: Any = {"sheet": sheet, "delimiter": delimiter, "decimal": decimal, "encoding": encoding}
+        how: Any = {
+            "sheet": sheet,
+            "delimiter": delimiter,
+            "decimal": decimal,
+            "encoding": encoding,
+        }
         if (file is None) == (data is None):
             raise ValueError("it needs either file (with column) or data, and not both.")
         if file is not None:
@@ -54,7 +59,7 @@ class Empirical:
         try:
             if np.asarray(data).dtype.kind not in "iufO":
                 raise TypeError
-            values = np.ma.filled(np.ma.asarray(data, dtype=float), np.nan)
+            values: np.ndarray = np.ma.filled(np.ma.asarray(data, dtype=float), np.nan)
         except (TypeError, ValueError):
             values = np.array(np.inf)
         if values.ndim != 1 or np.isinf(values).any():
@@ -175,7 +180,9 @@ class WeibullTail:
     def cdf(self, x: ArrayLike) -> np.ndarray:
         if self._upper:
             return 1 - self.sf(x)
-        return np.where(np.less(x, self._cut), self._ratio * self._weibull.cdf(x), self._body.cdf(x))
+        return np.where(
+            np.less(x, self._cut), self._ratio * self._weibull.cdf(x), self._body.cdf(x)
+        )
 
     def sf(self, x: ArrayLike) -> np.ndarray:
         if not self._upper:
