@@ -2,10 +2,12 @@
 
 import hashlib
 import json
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
 
+@cache
 def source_digest():
     """Identifies the tailcouple code that was measured, committed or not."""
     package = Path(find_spec("tailcouple").origin).parent

@@ -81,3 +81,11 @@ def test_a_quantile_is_scored_by_the_probability_below_it():
 def test_senseless_choices_are_refused(tmp_path, words):
     with pytest.raises(SystemExit, match="2"):
         command(tmp_path, words)
+
+
+def test_a_real_study_is_measured_once(tmp_path):
+    for _ in range(2):
+        assert command(tmp_path, "--parts probability --problems short_column --seeds 1") == 0
+    assert len((tmp_path / "probability.jsonl").read_text().splitlines()) == 1
+    (row,) = measurements.read(tmp_path, "probability").values()
+    assert row["value"] == pytest.approx(PROBLEMS["short_column"].probability, rel=0.15)
