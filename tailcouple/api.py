@@ -112,7 +112,7 @@ def recorded(directory: Path, refit: bool) -> Result:
     question, fit = header.question_of(ledger), None
     if refit and not ledger.current:
         finished = screened(list(ledger.finished.values()), question.target)
-        if loop.ready(question, finished, list(ledger.pending.values())):
+        if ledger.steps or loop.ready(question, finished, list(ledger.pending.values())):
             fit = loop.fit(question, finished, ledger.previous)
             ledger.apply({"kind": "step", "step": asdict(fit.step)})
     return Result(question, ledger, fit)

@@ -128,7 +128,7 @@ class Campaign:
     def update(self) -> None:
         """Fit again if runs have finished since the last step."""
         finished, pending = self.runs()
-        if not self.ledger.current and loop.ready(self.question, finished, pending):
+        if not self.ledger.current and (self.step or loop.ready(self.question, finished, pending)):
             self.check_outputs()
             fit = loop.fit(self.question, finished, self.ledger.previous, self.mapper)
             self._record({"kind": "step", "step": asdict(fit.step)})

@@ -2,7 +2,6 @@
 
 import json
 import logging
-import os
 import subprocess
 import sys
 import tempfile
@@ -12,7 +11,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from distributed import Client
-from distributed.utils import silence_logging_cmgr
 
 from tailcouple.errors import SettingsError, TailcoupleError
 from tailcouple.runner import queues
@@ -22,19 +20,23 @@ _CONNECT_SECONDS = 15
 
 
 @contextmanager
-def connect(options: Options, directory: Path) -> Iterator[Client]:
-    """A client. Whatever is started for it is stopped afterwards, and nothing else."""
+def connect(options: Options, directory: Path, preload: list[str]) -> Iterator[Client]:
+    """A client. Whatever is started for it is stopped afterwards, and nothing else.
+
+    Workers on this machine share one import of the modules in `preload`.
+    """
     if options.client is not None:
         yield options.client
         return
     with ExitStack() as stack:
-        stack.enter_context(silence_logging_cmgr(logging.CRITICAL))
+        for library in ("distributed", "tornado"):  # what matters to the user is raised
+            stack.enter_context(_silenced(logging.getLogger(library)))
         if options.scheduler is not None:
-            address = _address(options.scheduler)
+            address = options.scheduler
         elif options.queue:
             address = stack.enter_context(queues.start(options, directory))
         else:
-            address = stack.enter_context(_local(options))
+            address = stack.enter_context(_local(options, preload))
         try:
             client = Client(address, set_as_default=False, timeout=_CONNECT_SECONDS)
         except OSError as error:
@@ -43,7 +45,9 @@ def connect(options: Options, directory: Path) -> Iterator[Client]:
                 "`dask scheduler` is running."
             ) from None
         except ValueError as error:
-            raise SettingsError(f"scheduler is {address!r}: {error}. {_VALID}") from None
+            raise SettingsError(
+                f"scheduler is {address!r}, which is no address: {error}."
+            ) from None
         try:
             yield client
         finally:
@@ -51,31 +55,30 @@ def connect(options: Options, directory: Path) -> Iterator[Client]:
                 client.close(timeout=2)
 
 
-_VALID = "It should be an address such as tcp://host:8786, or a scheduler file."
-
-
-def _address(scheduler: str) -> str:
-    if os.path.isfile(scheduler):
-        try:
-            return json.loads(Path(scheduler).read_bytes())["address"]
-        except (ValueError, KeyError, TypeError):
-            raise SettingsError(f"{scheduler} is not a Dask scheduler file. {_VALID}") from None
-    if not scheduler.rpartition(":")[2].rstrip("/").isdigit():
-        raise SettingsError(
-            f"scheduler is {scheduler!r}, which is no file and has no port. {_VALID}"
-        )
-    return scheduler
+@contextmanager
+def _silenced(logger: logging.Logger) -> Iterator[None]:
+    before = logger.handlers, logger.propagate
+    logger.handlers, logger.propagate = [logging.NullHandler()], False
+    try:
+        yield
+    finally:
+        logger.handlers, logger.propagate = before
 
 
 @contextmanager
-def _local(options: Options) -> Iterator[str]:
+def _local(options: Options, preload: list[str]) -> Iterator[str]:
     """Start `tailcouple.runner.local`, which stops when its standard input closes.
 
     Dask's LocalCluster would change this process's environment and run the user's script again
     in each worker. A session of its own keeps Ctrl-C from reaching the solvers before us.
     """
     with tempfile.TemporaryDirectory(prefix="tailcouple-", ignore_cleanup_errors=True) as scratch:
-        plan = {"workers": options.parallel, "resources": options.resources, "path": sys.path}
+        plan = {
+            "workers": options.parallel,
+            "resources": options.resources,
+            "path": sys.path,
+            "preload": preload,
+        }
         command = [
             sys.executable,
             "-P",

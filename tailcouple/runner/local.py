@@ -11,6 +11,7 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any
@@ -18,8 +19,6 @@ from typing import Any
 import dask
 import numpy as np
 from distributed import Scheduler, Worker
-
-import tailcouple.runner.remote  # noqa: F401  (imported once here, not once in each worker)
 
 _LOOPBACK: dict[str, Any] = {
     "host": "127.0.0.1",
@@ -89,6 +88,8 @@ def main(scratch: Path, plan: dict[str, Any]) -> None:
 
     driver, scheduler = os.dup(0), launch(_scheduler)
     try:
+        for module in plan["preload"]:
+            import_module(module)
         while "address" not in plan:
             if unwanted(timeout=0.02):
                 return

@@ -1,6 +1,9 @@
 """Where and how a study's runs are made."""
 
+import json
+import os
 from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
@@ -49,6 +52,8 @@ class Options:
         for field in fields(self):
             value = checked(kinds[field.name], getattr(self, field.name), field.name)
             object.__setattr__(self, field.name, value)
+        if self.scheduler is not None:
+            object.__setattr__(self, "scheduler", _address(self.scheduler))
         if self.client is not None:
             from distributed import Client
 
@@ -70,3 +75,19 @@ class Options:
     @property
     def serial(self) -> bool:
         return self.local and (self.parallel or 1) == 1
+
+
+_VALID = "It should be an address such as tcp://host:8786, or a scheduler file."
+
+
+def _address(scheduler: str) -> str:
+    if os.path.isfile(scheduler):
+        try:
+            return json.loads(Path(scheduler).read_bytes())["address"]
+        except (ValueError, KeyError, TypeError):
+            raise SettingsError(f"{scheduler} is not a Dask scheduler file. {_VALID}") from None
+    if not scheduler.rpartition(":")[2].rstrip("/").isdigit():
+        raise SettingsError(
+            f"scheduler is {scheduler!r}, which is no file and has no port. {_VALID}"
+        )
+    return scheduler

@@ -34,9 +34,10 @@ def open_pool(job: Job, folder: Path, options: Options, budget: int) -> Iterator
     order = remote.Order(
         f"tailcouple-{uuid.uuid4().hex[:12]}", cloudpickle.dumps(job), folder, stamps
     )
+    preload = [remote.__name__] + ["scipy.stats"] * (b"scipy.stats" in order.job)
     with (
         warnings.catch_warnings(),
-        connect(options, folder.parent) as client,
+        connect(options, folder.parent, preload) as client,
         closing(Pool(client, order, options, budget)) as pool,
     ):
         warnings.filterwarnings("ignore", "Sending large graph")
@@ -77,6 +78,8 @@ class Pool:
             for w in self._workers().values()
         )
         wanted = f" with the resources {options.resources}" if needs else ""
+        if options.queue:
+            wanted = " from the queue; if none comes, read the jobs' logs"
         self.notice = "" if slots or options.local else f"waiting for a worker{wanted}"
         if options.parallel and not options.queue:
             return options.parallel

@@ -5,13 +5,15 @@ import shlex
 import shutil
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from distributed import Status
+
 from tailcouple.errors import SettingsError, TailcoupleError
-from tailcouple.runner.options import Options, Queue
-from tailcouple.settings import suggest
+from tailcouple.runner.options import Count, Options, Queue
+from tailcouple.settings import checked, suggest
 
 _CLUSTERS = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster"}
 _CLUSTER_KEYS = ("scheduler_options", "security", "shared_temp_directory")
@@ -25,6 +27,16 @@ _OURS = (
     "kwargs",
     "base_class_kwargs",
 )
+# The settings that dask-jobqueue would misread, and not refuse, if they had another type.
+_KINDS = {
+    "cores": Count,
+    "memory": str,
+    "walltime": str,
+    "job_script_prologue": list[str],
+    "job_extra_directives": list[str],
+    "worker_extra_args": list[str],
+    "scheduler_options": dict[str, Any],
+}
 _REFILL_SECONDS = 5
 
 
@@ -56,9 +68,10 @@ def job_script(options: Options) -> str:
     job = _cluster_class(options.queue).job_cls
     parameters = [p for kind in job.__mro__ for p in inspect.signature(kind.__init__).parameters]
     valid = sorted({*parameters, *_CLUSTER_KEYS} - set(_OURS))
-    for key in options.queue.settings:
+    for key, value in options.queue.settings.items():
         if key not in valid:
             raise SettingsError(f"cluster has the unknown key {key!r}. {suggest(key, valid)}")
+        checked(_KINDS.get(key, Any), value, f"cluster.{key}")
     try:
         settings = {k: v for k, v in _job_settings(options).items() if k not in _CLUSTER_KEYS}
         return job(
@@ -83,20 +96,43 @@ def start(options: Options, directory: Path) -> Iterator[str]:
     settings |= _job_settings(options)
     quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     scheduler = quiet | settings.pop("scheduler_options", {})
+    try:
+        cluster = kind(scheduler_options=scheduler, **settings)
+    except (RuntimeError, OSError, ValueError, TypeError, ImportError) as error:
+        raise TailcoupleError(f"The scheduler could not start: {error}") from None
     over = threading.Event()
 
     def refill() -> None:
         while not over.wait(_REFILL_SECONDS):
-            with suppress(Exception):  # a queue that is busy now may answer next time
-                cluster.scale(jobs=jobs)
+            with suppress(TailcoupleError):  # a queue that is busy now may answer next time
+                _submit(cluster, jobs)
 
-    with ExitStack() as stack:
-        try:
-            cluster = stack.enter_context(kind(scheduler_options=scheduler, **settings))
-            cluster.scale(jobs=jobs)
-            cluster.sync(cluster._correct_state)  # so that a refused job is an error here
-        except (RuntimeError, OSError, ValueError, TypeError) as error:
-            raise TailcoupleError(f"The queue did not take the workers' job. {error}") from None
-        stack.callback(over.set)
-        threading.Thread(target=refill, daemon=True).start()
+    keeper = threading.Thread(target=refill, daemon=True)
+    try:
+        _submit(cluster, jobs)
+        keeper.start()
         yield cluster.scheduler_address
+    finally:
+        over.set()
+        if keeper.is_alive():
+            keeper.join()
+        cluster.close()
+
+
+def _submit(cluster: Any, jobs: int) -> None:
+    """Bring the number of jobs up to `jobs`. Dask alone would only log a refusal."""
+
+    async def correct() -> None:
+        cluster.scale(jobs=jobs)
+        try:
+            await cluster
+        finally:
+            for name, job in list(cluster.workers.items()):
+                if job.job_id is None:  # forget it, so that it is submitted again
+                    job.status = Status.closed
+                    del cluster.workers[name]
+
+    try:
+        cluster.sync(correct)
+    except (RuntimeError, OSError, ValueError) as error:
+        raise TailcoupleError(f"The queue did not take the workers' job. {error}") from None

@@ -1,0 +1,118 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+from study_rig import INPUTS, QUICK, TARGET, total
+
+import tailcouple as tc
+
+
+def play(study, simulator=total):
+    while not study.done:
+        for run in study.ask():
+            study.tell(run.id, simulator(**run.inputs))
+    return study.result()
+
+
+def test_ask_and_tell_is_the_loop_of_estimate():
+    told, estimated = (
+        play(tc.Study(INPUTS, TARGET, **QUICK)),
+        tc.estimate(total, INPUTS, TARGET, **QUICK),
+    )
+    assert (told.value, told.interval, told.runs) == (estimated.value, estimated.interval, 7)
+
+
+def test_batches_stay_within_the_budget_and_may_be_told_in_any_order():
+    study = tc.Study(INPUTS, TARGET, **QUICK)
+    runs = study.ask(5) + study.ask(5)
+    assert [run.id for run in runs] == [1, 2, 3, 4, 5, 6, 7]
+    assert study.ask() == [] and not study.done
+    assert math.isnan(study.result().value)
+    for run in reversed(runs):
+        study.tell(run.id, total(**run.inputs))
+    assert study.done
+    assert list(study.result().history.run.values) == [7, 6, 5, 4, 3, 2, 1]
+
+
+def test_a_wrong_tell_is_refused():
+    study = tc.Study(INPUTS, TARGET, **QUICK)
+    first, _ = study.ask(2)
+    study.tell(first.id, 1.0)
+    with pytest.raises(tc.SettingsError, match="already been told"):
+        study.tell(first.id, 2.0)
+    with pytest.raises(tc.SettingsError, match=r"id 9 .* Pending: 2"):
+        study.tell(9, 2.0)
+    assert study.result().history.y.values[0, 0] == 1.0
+
+
+def test_changing_an_asked_run_does_not_change_the_study():
+    study = tc.Study(INPUTS, TARGET, **QUICK)
+    study.ask()[0].inputs.clear()
+    assert set(study.pending[0].inputs) == {"a", "b"}
+
+
+@pytest.mark.parametrize("nothing", [None, math.nan, {"y": math.inf}])
+def test_no_number_is_a_crash(nothing):
+    study = tc.Study(INPUTS, TARGET, **QUICK)
+    study.tell(study.ask()[0].id, nothing)
+    assert study.result().crashed == 1
+
+
+def test_added_runs_count_and_give_an_estimate():
+    study = tc.Study(INPUTS | {"c": 2}, TARGET, budget=12, seed=1)
+    for a, b in np.random.default_rng(0).uniform(-4, 4, (12, 2)):
+        study.add({"a": a, "b": b}, a + b)
+    result = study.result()
+    assert study.done and result.value == pytest.approx(stats.norm.sf(8**0.5), rel=0.2)
+    assert set(result.history.x.sel(input="c").values) == {2}
+
+
+@pytest.mark.parametrize(
+    ("inputs", "message"),
+    [
+        ({"a": 0.5}, "lacks a value for b"),
+        ({"a": 0.5, "b": 0, "bb": 1}, "'bb' is not an input"),
+        ({"a": 2, "b": 0}, "from 0 to 1"),
+        ({"a": 0.5, "b": math.nan}, "inputs.b"),
+        ({"a": 0.5, "b": 0, "c": 3}, "constant at 2"),
+    ],
+)
+def test_a_run_of_another_study_cannot_be_added(inputs, message):
+    study = tc.Study({"a": stats.uniform(), "b": stats.norm(), "c": 2}, TARGET)
+    with pytest.raises(tc.SettingsError, match=message):
+        study.add(inputs, 1.0)
+    assert study.result().runs == 0
+
+
+def test_a_later_study_in_one_process_takes_the_directory_over(tmp_path):
+    old = tc.Study(INPUTS, TARGET, directory=tmp_path, **QUICK)
+    runs = old.ask(7)
+    with tc.Study(INPUTS, TARGET, directory=tmp_path, **QUICK) as new:
+        with pytest.raises(tc.TailcoupleError, match="newer one"):
+            old.tell(1, 0.0)
+        assert new.pending == runs
+        assert play(new).runs == 7
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("budget", 0),
+        ("budget", "40"),
+        ("tolerance", 5),
+        ("seed", -1),
+        ("parallel", 0),
+        ("retries", 1.5),
+        ("on_crash", "ignore"),
+        ("client", "tcp://127.0.0.1:1"),
+        ("directory", 3),
+        ("method", "published"),
+        ("resources", {"GPU": 0}),
+    ],
+)
+def test_a_wrong_argument_is_refused_before_any_run(key, value, tmp_path):
+    settings = {"directory": tmp_path / "study"} | {key: value}
+    with pytest.raises(tc.SettingsError, match=key):
+        tc.estimate(lambda a, b: pytest.fail("ran"), INPUTS, TARGET, **settings)
+    assert not list(tmp_path.iterdir())
