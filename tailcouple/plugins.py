@@ -37,7 +37,7 @@ def simulator_from(table: Mapping[str, Any], base: Path) -> Wrapped:
     given = _arguments(offer.factory, settings, "simulator", base)
     defaults = {p.name: p.default for p in parameters(offer.factory)}
     changed = {k: v for k, v in given.items() if k in settings and repr(v) != repr(defaults.get(k))}
-    recipe = Recipe({"type": offer.name, **changed}, Path(base).absolute(), offer.plugin.sources)
+    recipe = Recipe({"type": offer.name, **changed}, offer.plugin.sources)
     return Wrapped(_make(offer.factory, given, "simulator"), recipe)
 
 

@@ -149,7 +149,7 @@ def _watchdog(mark: str) -> Iterator[int | None]:
         start_new_session=True,
     ) as process:
         try:
-            yield process.stdin and process.stdin.fileno()
+            yield process.stdin.fileno() if process.stdin else None
         finally:
             process.kill()
 

@@ -1,6 +1,7 @@
 """`tailcouple check`: validate a study, and make one trial run in plain view."""
 
 import contextlib
+import io
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -33,6 +34,8 @@ def check(
     from tailcouple import loop
     from tailcouple.question import Question
 
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A deck may have letters that the terminal lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     with contextlib.ExitStack() as stack:
         if json:
             stack.enter_context(stdout_reserved())

@@ -22,13 +22,13 @@ def code_fingerprint(simulator: Any) -> dict[str, str]:
     return {"the simulator's code or a value that it uses": digest(simulator)}
 
 
-def file_fingerprint(paths: Iterable[Path], base: Path | None = None) -> dict[str, str]:
-    """The digest of each file, and of each file in a folder, by its name as seen from `base`."""
+def file_fingerprint(paths: Iterable[Path]) -> dict[str, str]:
+    """The digest of each file, and of each file in a folder, by a name that does not depend on
+    where the study is or from where it is run."""
     found: dict[str, str] = {}
     for path in dict.fromkeys(paths):
-        root = base if base and path.is_relative_to(base) else path.parent
         for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
-            name = file.relative_to(root)
+            name = file.relative_to(path.parent)
             if file.is_dir() or "__pycache__" in name.parts:
                 continue
             try:
@@ -46,7 +46,6 @@ class Recipe:
     """How a plugin's simulator was made."""
 
     settings: Mapping[str, Any]
-    base: Path
     sources: tuple[Path, ...]
     """The files of the plugin, if it is a local one."""
     digests: dict[str, str] | None = None
@@ -62,7 +61,7 @@ class Recipe:
 
     def fingerprint(self, files: Iterable[Path]) -> dict[str, str]:
         settled = self.settled()
-        return (settled.digests or {}) | file_fingerprint([*settled.sources, *files], self.base)
+        return (settled.digests or {}) | file_fingerprint([*settled.sources, *files])
 
 
 def _paths(value: Any) -> Iterator[Path]:

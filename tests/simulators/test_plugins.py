@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import stats
-from simulator_tools import once, script
+from simulator_tools import EXAMPLES, once, script
 from typer.testing import CliRunner
 
 import tailcouple as tc
@@ -109,6 +109,17 @@ def test_a_broken_plugin_warns_and_stops_nothing_else(install, source, message):
     install("broken_plugin", source)
     with pytest.warns(RuntimeWarning, match=f"(?s)broken_plugin.*{message}"):
         assert tc.simulator("python", function=lambda x: 2 * x)(x=2) == 4
+
+
+def test_a_plugin_built_on_another_has_one_fingerprint_from_any_folder(tmp_path, monkeypatch):
+    folder = EXAMPLES / "ngspice_plugin"
+    plugins.load_file(folder / "tailcouple_ngspice.py")
+    seen = []
+    for cwd in (tmp_path, EXAMPLES):
+        monkeypatch.chdir(cwd)
+        seen.append(tc.simulator("ngspice", netlist=folder / "filter.cir").fingerprint())
+    assert seen[0] == seen[1]
+    assert "the file filter.cir" in seen[0]
 
 
 def test_a_broken_plugin_that_the_study_names_is_an_error(local):

@@ -109,7 +109,7 @@ def test_a_model_its_modules_and_its_data_reach_a_worker(tmp_path, isolate):
             return x * beam.E * late.K * float(Path(__file__).with_name("span.txt").read_text())
         """
     simulator = model(base, text, files=["span.txt"], isolate=isolate)
-    assert {"the file parts/steel.py", "the file late.py"} < set(simulator.fingerprint())
+    assert {"the file steel.py", "the file late.py"} < set(simulator.fingerprint())
     packed = pickle.dumps(simulator)
     files = {base / "span.txt": shutil.copy(base / "span.txt", tmp_path / "copy")}
     shutil.rmtree(base)

@@ -2,6 +2,7 @@
 
 import json
 import random
+import subprocess
 import tracemalloc
 
 import pytest
@@ -60,7 +61,17 @@ def test_numbers_as_solvers_print_them(value, text, right):
     [
         *("******", "NaN", "-nan(ind)", "-Infinity", "1.#INF", "1.#QNAN", "-1.#IND00", "+Inf"),
         *("NaNQ", "N/A", "1.0E+999", "0.15E+", "12.34567.890", "0.12E+010.56E+02", "1'234.5"),
-        *("3,25", "1,234.5", "1.234,5", "1,234,567", "0x1.8p3", "#####", "12.50-100", "12-100"),
+        *(
+            "3,25",
+            "1,234.5",
+            "1.234,5",
+            "1,234,567",
+            "0x1.8p3",
+            "#####",
+            "12.50-100",
+            "12-100",
+            "7.25-",
+        ),
     ],
 )
 def test_what_is_no_number_is_never_read_nor_is_its_neighbour(value, text):
@@ -79,6 +90,30 @@ def test_numbers_that_run_together(value):
     assert value("U 0.15E 02 0.25E-02", after="U", reduce="last") == 15
     assert value("SAG-0.5E+01", after="SAG") == -5
     assert value("SAG12345.678", after="SAG") == 12345.678
+
+
+def test_what_fortran_prints_is_read_rightly_or_not_at_all(need, value, tmp_path):
+    edits = ["D13.5", "E12.5", "1PE12.5", "ES13.5E3", "EN14.5", "G13.6", "F12.5", "1PD14.5"]
+    writes = "".join(f"write (*, '(a, 2({edit}))') 'U', x, y\n" for edit in edits)
+    program = f"real(8) x, y\ndo\nread (*, *, end=1) x, y\n{writes}end do\n1 end\n"
+    (tmp_path / "w.f90").write_text(program)
+    subprocess.run([need("gfortran"), "w.f90", "-o", "w"], cwd=tmp_path, check=True)
+    draw = random.Random(0)
+    spans = draw.choices([7, 7, 200], k=200)
+    pairs = [[draw.uniform(-1, 1) * 10 ** draw.uniform(-n, n) for _ in "xy"] for n in spans]
+    given = "".join(f"{x} {y}\n" for x, y in pairs)
+    lines = iter(subprocess.check_output([tmp_path / "w"], input=given, text=True).splitlines())
+    refused = 0
+    for pair in pairs:
+        for edit, line in zip(edits, lines, strict=False):
+            for field, right in enumerate(pair, 1):
+                try:
+                    found = value(line, after="U", field=field)
+                except Unreadable:
+                    refused += 1
+                else:
+                    assert found == pytest.approx(right, rel=1e-4, abs=1e-5 * ("F" in edit)), line
+    assert refused < 0.1 * 2 * len(pairs) * len(edits)
 
 
 def test_fields_are_not_counted_past_an_overflow(value):
@@ -122,6 +157,9 @@ def test_labels_between_marker_and_value(value, rest):
     [
         *(" AT NODE 12 = 0.5", " AT NODE 12 IS ******", " (1) 0.5", " 12: 0.5", " (10^3 psi) 0.5"),
         *(
+            " 1 234.5",
+            " 1.5 x 10^-3",
+            " 1.5 E-03",
             " =",
             " = undefined",
             " not found in 50 steps",
@@ -244,7 +282,16 @@ def test_csv(value, text):
 
 
 @pytest.mark.parametrize(
-    "text", ["t,U2\n1,0,5\n", "t,U2,v\n1,,7\n", "U2\n0,5\n", "t U2 v\n1 7\n", "U2,U2\n1,2", ""]
+    "text",
+    [
+        "t,U2\n1,0,5\n",
+        "t,U2,v\n1,,7\n",
+        "U2\n0,5\n",
+        "t U2 v\n1 7\n",
+        "U2,U2\n1,2",
+        "U2\n(7.25)",
+        "",
+    ],
 )
 def test_csv_whose_cells_do_not_line_up(value, text):
     with pytest.raises(Unreadable):

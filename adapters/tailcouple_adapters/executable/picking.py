@@ -21,6 +21,8 @@ def only(text: str, decimal: Decimal) -> float:
     if not found:
         raise Unreadable("the field is empty")
     value = value_of(found[0])
+    if text.lstrip().startswith("(") and text.rstrip().endswith(")"):
+        raise Unreadable(f"the brackets of {text.strip()!r} may mean that it is negative")
     if not all(token.is_word for token in found[1:]):
         raise Unreadable(f"{text.strip()!r} is more than one number")
     return value
@@ -35,10 +37,10 @@ def first(line: str, start: int, decimal: Decimal) -> float | None:
     head = numbers[0]
     value = value_of(head)
     if len(numbers) > 1 and re.fullmatch(r"[+-]?\d+(?:[^\W\d]+)?", head.text):
-        # As in "AT NODE 12 = 0.5" or "(1) 0.5". Units in brackets are no label.
+        # As in "AT NODE 12 = 0.5", "(1) 0.5" or "1 234.5". Units in brackets are no label.
         before = re.sub(r"[(\[][^()\[\]]*[)\]]", "", line[start : head.start])
         labelled = re.search(r"[^\W\d]|#|[(\[]", before) or not head.text[-1].isdigit()
-        if labelled or re.match(r"\s*[=:)\]]|[/^]", line[head.end :]):
+        if labelled or re.match(r"\s*[=:)\]]|[/^]|\s\d{3}(?!\d)", line[head.end :]):
             raise Unreadable(
                 f"{head.text!r} may be a label and {numbers[1].text!r} the value; say which with "
                 f"field = {found.index(head) + 1} or field = {found.index(numbers[1]) + 1}"
@@ -64,7 +66,7 @@ def columns(line: str, low: int, high: int, decimal: Decimal) -> float:
     # Digits next door may be another field's. A sign, a point or an exponent cannot be.
     left, right = line[: low - 1], line[high:]
     cuts_start = re.search(r"[-+]\.?\d*$|(?<![\d.])\d*\.$", left) and re.match(r"[\d.]", text)
-    cuts_end = text[-1].strip() and re.match(r"[edq][+-]?\d|\.#", right, re.IGNORECASE)
+    cuts_end = bool(text[-1].strip() and re.match(r"[edq][+-]?\d|\.#", right, re.IGNORECASE))
     if text[-1].isdigit() and re.search(r"[edq][+-]?\d$", text, re.IGNORECASE):
         cuts_end = right[:1].isdigit()
     if cuts_start or cuts_end:

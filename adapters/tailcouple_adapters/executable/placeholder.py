@@ -20,9 +20,8 @@ _OPERATORS: dict[type, Callable[..., float]] = {
     ast.UAdd: operator.pos,
 }
 _MATH = ("sqrt", "exp", "log", "log10", "sin", "cos", "tan", "asin", "acos", "atan", "radians")
-_FUNCTIONS: dict[str, Callable[..., float]] = {"abs": abs, "min": min, "max": max} | {
-    name: getattr(math, name) for name in _MATH
-}
+_FUNCTIONS: dict[str, Callable[..., float]] = {name: getattr(math, name) for name in _MATH}
+_FUNCTIONS.update(abs=abs, min=min, max=max)
 _FILTER = re.compile(
     r"""width\(\s*(?P<width>[1-9]\d{0,2})\s*\)|(?P<int>int)"""
     r"""|format\(\s*["']%?(?P<format>[+ 0#]*\d*(?:\.\d+)?[eEfFgG])["']\s*\)"""

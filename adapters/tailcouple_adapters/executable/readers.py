@@ -64,7 +64,7 @@ def _refuse_echo(listing: Listing, hit: Hit, matched: str, deck: Iterable[str]) 
 
 
 def _plain(line: str) -> str:
-    return " ".join(line.casefold().split())
+    return " ".join(line.casefold().split()).rstrip("|*#> ")
 
 
 def after(listing: Listing, output: Output, deck: list[str]) -> Iterator[Place]:

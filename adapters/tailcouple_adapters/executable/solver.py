@@ -50,13 +50,13 @@ class Solver:
         def staged(name: str) -> bool:
             return name in fresh or self._staging.holds(name)
 
-        if (name := steps[0].stdin) and not staged(name):
-            if not (base / name).is_file():
+        if (stdin := steps[0].stdin) and not staged(stdin):
+            if not (base / stdin).is_file():
                 raise tc.SettingsError(
-                    f"simulator.stdin is {name!r}, but it should be a key of simulator.templates "
+                    f"simulator.stdin is {stdin!r}, but it should be a key of simulator.templates "
                     "or a file beside the study."
                 )
-            self._staging.copies[name] = base / name
+            self._staging.copies[stdin] = base / stdin
         self._commands = [
             Command(step, base, delimiters, staged, first=step is steps[0]) for step in steps
         ]

@@ -57,6 +57,7 @@ def _grammar(point: str, doubt_commas: bool) -> re.Pattern[str]:
         rf"(?:[edq](?P<exponent>[+-]?\d+|(?<=\d(?-i:[ED]))[ ]\d\d(?![\d{p}]))"
         rf"|(?P<wide>[+-]\d{{3}})(?![\d{p}]|{_EXPONENT}))?"
         rf"(?P<joined>{marks}\d[\w.'’]*)?"
+        r"(?P<apart>[ ]?[x×*·][ ]?10(?:\^|\*\*|⁻)\S*|[ ][ed][+-]\d+|-(?![^\s,;]))?"
         rf"(?P<unit>(?:e|[edq][+-])(?!{_LETTER})|(?!{_NOT_FINITE}){_LETTER}[\w/^]*)?",
         "word": rf"[^\W\d](?:\w|[-/.](?={_LETTER})|\^-?\d|\*\*?(?={_LETTER}|\d(?![\d{p}]))"
         rf"|{_SUBSCRIPT})*(?P<glued>(?<=\d){p}\d+)?",
@@ -103,7 +104,7 @@ def _token(match: re.Match[str], offset: int) -> Token:
 
 def _number(match: re.Match[str], start: int) -> Token:
     text, mantissa = match[0], match["mantissa"].replace(",", ".")
-    if match["wide"] and "." not in mantissa:
+    if match["apart"] or (match["wide"] and "." not in mantissa):
         return Token(text, start, fault=f"{text!r} can be read in more than one way", merged=True)
     exponent = (match["exponent"] or match["wide"] or "0").strip()
     before_point = mantissa.lstrip("+-").partition(".")[0]
