@@ -4,6 +4,7 @@ python examples/benchmarks/overhead.py [--runs 300] [--megabytes 1000]
 """
 
 import argparse
+import os
 import resource
 import statistics
 import subprocess
@@ -14,7 +15,7 @@ from pathlib import Path
 import tailcouple as tc
 from tailcouple.records import Run
 
-INPUTS = {f"x{i}": i / 7 for i in range(1, 11)}
+NAMES = [f"x{i}" for i in range(1, 11)]
 
 
 def seconds(action, *arguments, **keywords):
@@ -26,7 +27,7 @@ def seconds(action, *arguments, **keywords):
 def overhead(folder, runs):
     """A 200-line deck with ten fixed-width fields, and two outputs from a 200-line listing."""
     filler = "       1       2  0.1000D+01\n" * 198
-    fields = "".join(f"{{{{ {name} | width(10) }}}}" for name in INPUTS)
+    fields = "".join(f"{{{{ {name} | width(10) }}}}" for name in NAMES)
     (folder / "deck.tpl").write_text(f"TITLE\n{fields}\n{filler}")
     (folder / "listing").write_text(f"{filler}SAG 0.15D-02\nSTRESS 12.5\n")
     command = ["cat", str(folder / "listing")]
@@ -39,11 +40,15 @@ def overhead(folder, runs):
         timeout=60,
     )
     added = []
+    before = sum(os.times()[:4])
     for id in range(runs):
+        inputs = {name: (id + i) / 7 + i / 1300 for i, name in enumerate(NAMES)}
         bare, _ = seconds(subprocess.run, command, stdout=subprocess.DEVNULL)
-        ours, run = seconds(simulator.execute, Run(id, INPUTS), folder=folder / "runs")
+        ours, run = seconds(simulator.execute, Run(id, inputs), folder=folder / "runs")
         assert run.outputs == {"sag": 0.0015, "stress": 12.5}, run
         added.append(1000 * (ours - bare))
+    processor = 1000 * (sum(os.times()[:4]) - before) / runs
+    print(f"Processor time for each run, cat's included: {processor:.1f} ms")
     print(
         f"Added to each run: median {statistics.median(added):.1f} ms, "
         f"95th percentile {statistics.quantiles(added, n=20)[-1]:.1f} ms"

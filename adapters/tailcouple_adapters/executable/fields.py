@@ -1,5 +1,6 @@
 """Writing a number so that any solver, Fortran's included, reads what was meant."""
 
+import functools
 import math
 
 DIGITS = 12  # At most 19 characters: CalculiX, for one, stops at more than 20.
@@ -11,6 +12,7 @@ def free(value: float) -> str:
     return mantissa + ("" if "." in mantissa else ".0") + e + exponent
 
 
+@functools.lru_cache(maxsize=1024)  # Rounding an input and writing it ask the same question.
 def fixed(value: float, width: int) -> str | None:
     """`value` in exactly `width` characters with as many digits as fit; None if none do."""
     for digits in range(min(17, width), 0, -1):

@@ -63,19 +63,26 @@ def _refuse_echo(listing: Listing, hit: Hit, matched: str, deck: Iterable[str]) 
             )
 
 
+def _lines_with(pattern: re.Pattern[str], text: str) -> set[str]:
+    """The lines in which a match ends. `text` ends with a line break."""
+    ends = (max(match.start(), match.end() - 1) for match in pattern.finditer(text))
+    return {text[text.rfind("\n", 0, end) + 1 : text.find("\n", end)] for end in ends}
+
+
 def _plain(line: str) -> str:
     return " ".join(line.casefold().split()).rstrip("|*#> ")
 
 
-def after(listing: Listing, output: Output, deck: list[str]) -> Iterator[Place]:
+def after(listing: Listing, output: Output, deck: str) -> Iterator[Place]:
     marker = str(output.after)
-    suspects = [line for line in deck if _plain(marker) in _plain(line)]
+    roughly = re.compile(r"\s+".join(map(re.escape, marker.split())), re.IGNORECASE)
+    suspects = _lines_with(roughly, deck)
     hit = None
     for hit in _hits(listing, output, _marker(marker), 0):
         _refuse_echo(listing, hit, marker, suspects)
         yield from _placed(listing, output, hit.line, hit.end)
     if hit is None:
-        loose = listing.last(re.compile(r"\s+".join(map(re.escape, marker.split())), re.I))
+        loose = listing.last(roughly)
         near = f"; nearest is {str(listing.line(loose.line)).strip()[:100]!r}" if loose else ""
         raise Unreadable(f"{marker!r} does not occur{near}")
 
@@ -147,10 +154,10 @@ def _further_rows(listing: Listing, output: Output, number: int, top: str) -> It
         raise Unreadable(f"the table at line {number} has {count} rows and not {output.rows}")
 
 
-def by_regex(listing: Listing, output: Output, deck: list[str]) -> Iterator[Place]:
+def by_regex(listing: Listing, output: Output, deck: str) -> Iterator[Place]:
     pattern = re.compile(str(output.regex), re.MULTILINE)
     group = pattern.groupindex.get("value", min(pattern.groups, 1))
-    suspects = [line for line in deck if re.search(pattern.pattern, line, re.IGNORECASE)]
+    suspects = _lines_with(re.compile(pattern.pattern, re.MULTILINE | re.IGNORECASE), deck)
     hit = None
     for hit in _hits(listing, output, pattern, group):
         line = str(listing.line(hit.line))

@@ -40,12 +40,12 @@ def _places(output: Output, path: Path, decks: Sequence[Path]) -> Iterator[Place
         return structured.in_csv(path, output)
     if not (output.after or output.regex):
         return readers.by_position(Listing(path), output)
-    deck: list[str] = []
+    deck = ""
     # A program that gives back exactly its deck, as cat does, is meant to.
     if not output.echo and not any(_same(path, file) for file in decks):
         for file in decks:
             with open_text(file) as stream:
-                deck += stream.read().splitlines()
+                deck += stream.read() + "\n"
     return (readers.after if output.after else readers.by_regex)(Listing(path), output, deck)
 
 
