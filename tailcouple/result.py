@@ -40,6 +40,7 @@ class Result:
         self._runs = finished + sorted(ledger.pending.values(), key=lambda run: run.id)
         self._steps = list(ledger.steps)
         self._settings, self._versions = ledger.settings, ledger.versions
+        self._simulator = ledger.simulator
         if fit is not None:
             self._fit = fit
         step = self._steps[-1] if self._steps else None
@@ -123,14 +124,18 @@ class Result:
             variables[name] = ([*axes, "output"], values.reshape(*shape, len(predicted)))
         return xr.Dataset(variables, {"output": list(predicted)})
 
-    def sensitivity(self) -> Any:
-        """The functional ANOVA of the surrogate: main effects and two-input interactions."""
+    @cached_property
+    def _sensitivity(self) -> "xr.Dataset":
         from tailcouple.analysis.anova import sensitivity
 
         return sensitivity(self._fitted())
 
-    def report(self, path: str | Path) -> Any:
-        """Write the report, one self-contained HTML page."""
+    def sensitivity(self) -> "xr.Dataset":
+        """The functional ANOVA of the surrogate: main effects and two-input interactions."""
+        return self._sensitivity.copy(deep=True)
+
+    def report(self, path: str | Path) -> Path:
+        """Write the report, one self-contained HTML page, and give its path."""
         from tailcouple.report import write
 
         return write(self, path)
