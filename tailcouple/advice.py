@@ -10,7 +10,7 @@ from tailcouple.targets import Quantile, Target
 
 UNSETTLED_DRIFT = 1.5
 
-_RETRY = "resume with --retry-crashed --accept-changes"
+_RETRY = "resume with --retry-crashed --accept-changes (in Python, the arguments of those names)"
 
 
 def subject(target: Target) -> str:
@@ -110,6 +110,8 @@ def _crashes(question: Question, crashes: Sequence[Run], step: Step | None) -> s
     opening = f"{count} crashed ({example})." if example else f"{count} crashed."
     if step is None:
         return f"{opening} If the simulator is at fault, mend it and {_RETRY}."
+    if step.crash_probability == 0 and question.on_crash == "failure":
+        return f"{opening} The region of crashes counts as failure, but has no visible probability."
     if step.crash_probability == 0:
         return (
             f"{opening} No region of crashes with any probability was found, so they were taken "

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from tailcouple import loop
 from tailcouple.errors import SettingsError
-from tailcouple.inputs.joint import JointLaw
 from tailcouple.method import Method
 from tailcouple.question import OnCrash
 from tailcouple.record import header, history
@@ -18,6 +17,7 @@ from tailcouple.runner.driver import conduct
 from tailcouple.runner.options import Options
 from tailcouple.settings import checked
 from tailcouple.simulators import wrap
+from tailcouple.study import law_of
 from tailcouple.targets import Target
 
 if TYPE_CHECKING:
@@ -67,6 +67,8 @@ def estimate(
     accept_changes: resume although the simulator has changed.
     retry_crashed: on resuming, make the runs that crashed again.
     progress: show progress on standard error.
+
+    An error or a KeyboardInterrupt that ends the study has the result so far as its `result`.
     """
     options = Options(
         parallel=parallel,
@@ -78,7 +80,7 @@ def estimate(
         retry_crashed=retry_crashed,
         progress=progress,
     )
-    wrapped, law = wrap(simulator), JointLaw(inputs, correlations)
+    wrapped, law = wrap(simulator), law_of(inputs, correlations)
     wrapped.check_inputs(law.names)
     settings = {
         "law": law,

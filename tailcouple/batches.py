@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -44,9 +45,17 @@ def read(
     path: Path, study: StudyFile, ledger: Ledger, reading: Mapping[str, Any]
 ) -> tuple[list[Run], list[str]]:
     """The new finished runs in this file, and what the user should hear about it."""
-    sheet = _Sheet(path, study, output_names(list(ledger.finished.values())), reading)
+    try:
+        sheet = _Sheet(path, study, output_names(list(ledger.finished.values())), reading)
+    except SettingsError as error:
+        # The reader names the settings of a study file; here they are options.
+        message = re.sub(
+            r"([Ss]et|or) (decimal|delimiter|sheet)\b(?: =)?(?! m)", r"\1 --\2", str(error)
+        )
+        raise SettingsError(message) from None
     earlier = [run for run in ledger.finished.values() if run.purpose == "imported"]
-    runs, rows_by_id, repeats, blanks = [], {}, 0, []
+    rows_by_id: dict[int, int] = {}
+    runs, repeats, blanks = [], 0, []
     for i, row in enumerate(sheet.table.rows):
         try:
             id, inputs = sheet.id(i), sheet.inputs(i)

@@ -40,10 +40,8 @@ class Campaign:
         retry_crashed: bool = False,
     ) -> None:
         """`settings` are a Question's, except that the seed may be None."""
-        seed = settings.get("seed")
-        self.question = Question(
-            **settings | {"seed": secrets.randbits(31) if seed is None else seed}
-        )
+        drawn: dict[str, Any] = {"seed": secrets.randbits(31)} if settings["seed"] is None else {}
+        self.question = Question(**settings | drawn)
         loop.check(self.question, outputs)
         self.ledger = Ledger()
         self.mapper: Mapper | None = None
@@ -60,7 +58,7 @@ class Campaign:
         try:
             if self.directory:
                 self.ledger = Ledger.read(self.directory)
-            if seed is None and self.ledger.settings:
+            if drawn and self.ledger.settings:
                 self.question = replace(self.question, seed=self.ledger.settings["seed"])
             self._begin(fingerprint, accept_changes, retry_crashed)
         except BaseException:
@@ -133,8 +131,6 @@ class Campaign:
             fit = loop.fit(self.question, finished, self.ledger.previous, self.mapper)
             self._record({"kind": "step", "step": asdict(fit.step)})
             self._fit = fit
-        if time.monotonic() >= self._history_due:
-            self.write_history()
 
     @property
     def step(self) -> Step | None:
@@ -216,6 +212,11 @@ class Campaign:
         with self._lock:
             return Result(self.question, self.ledger, self._fit if self.step else None)
 
+    def refresh_history(self) -> None:
+        """Write history.nc, but spend no more than a twentieth of the time on it."""
+        if time.monotonic() >= self._history_due:
+            self.write_history()
+
     def write_history(self) -> None:
         if not (self._journal and self._journal.is_open and self._history_stale):
             return
@@ -227,8 +228,8 @@ class Campaign:
             self._history_stale = True
             message = f"history.nc is out of date, but the journal has every run: {error}"
             warnings.warn(message, stacklevel=2)
-        # With a fast simulator, spend no more than a twentieth of the time on this file.
-        self._history_due = started + 20 * min(time.monotonic() - started, 3)
+        first = not self._history_due  # which also loads the libraries
+        self._history_due = started + 20 * (0 if first else time.monotonic() - started)
 
     def close(self) -> None:
         if self._journal:

@@ -1,6 +1,7 @@
 """Ask and tell: the study's loop with the caller in charge of running the simulator."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -41,7 +42,7 @@ class Study:
         on_crash: OnCrash = "unknown",
     ) -> None:
         settings = {
-            "law": JointLaw(inputs, correlations),
+            "law": law_of(inputs, correlations),
             "target": target,
             "budget": budget,
             "tolerance": tolerance,
@@ -62,6 +63,7 @@ class Study:
         runs = self._campaign.ask(n)
         if not runs and not self.done:
             runs = [run for run in self.pending if run.id in self._inherited][:n]
+        self._campaign.refresh_history()
         self._inherited -= {run.id for run in runs}
         return [replace(run, inputs=dict(run.inputs)) for run in runs]
 
@@ -85,6 +87,7 @@ class Study:
         except Crash as crash:
             run = replace(run, status=crash.status, reason=crash.reason)
         self._campaign.finish([run])
+        self._campaign.refresh_history()
         self._campaign.check_outputs()
 
     @property
@@ -115,6 +118,14 @@ class Study:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def law_of(inputs: Mapping[str, Any], correlations: Any) -> JointLaw:
+    """The joint law, with its notes passed on to whoever called `Study` or `estimate`."""
+    law = JointLaw(inputs, correlations)
+    for note in law.notes:
+        warnings.warn(note, stacklevel=3)
+    return law
 
 
 def imported(law: JointLaw, id: int, inputs: Mapping[str, float]) -> Run:

@@ -98,7 +98,7 @@ def predict(options):
             "host": "127.0.0.1",
             "dashboard_address": "127.0.0.1:0",
         }
-        with LocalCluster(count, **settings) as cluster, Client(cluster) as client:
+        with LocalCluster(n_workers=count, **settings) as cluster, Client(cluster) as client:
             workers = list(client.nthreads())
             mapper = Sharer(client, lambda workers=workers: workers)
             if count == 1:  # a study would not use a lone worker, so send it everything at once

@@ -44,7 +44,10 @@ def conduct(
         folder = stack.enter_context(_run_folders(campaign.directory))
         progress = stack.enter_context(Progress(options.progress))
         job = Job(simulator, options.retries, options.threads)
+        stack.enter_context(_result_attached(campaign))
         campaign.recover()
+        campaign.halt_on_crashes()
+        campaign.update()
         if options.serial:
             _one_by_one(campaign, job, folder, progress)
         elif _has_work(campaign):
@@ -54,20 +57,19 @@ def conduct(
                 campaign.mapper = pool.map
                 _in_parallel(campaign, pool, progress)
         result = campaign.result()
-    if not result._steps:
-        raise TailcoupleError(
-            f"The budget ended without an estimate: {result.crashed} of {result.runs} runs "
-            "crashed. Resume with a larger budget, or mend the simulator. "
-            + " ".join(result.warnings)
-        )
-    return result
+        if campaign.step is None:
+            raise TailcoupleError(
+                "The budget ended without an estimate, as too few runs worked. Resume with a "
+                f"larger one. {' '.join(result.warnings)}"
+            )
+        return result
 
 
 def _has_work(campaign: Campaign) -> bool:
-    """Whether anything is left to run or to fit, so that a cluster is worth starting."""
+    """Whether any run is left to make, so that a cluster is worth starting."""
     finished, pending = campaign.runs()
     spent = len(finished) >= campaign.question.budget
-    return not (campaign.ledger.current and (spent or (campaign.settled and not pending)))
+    return not spent and (bool(pending) or not campaign.settled)
 
 
 def _next_run(campaign: Campaign, flying: set[int]) -> Run | None:
@@ -80,14 +82,13 @@ def _next_run(campaign: Campaign, flying: set[int]) -> Run | None:
 
 
 def _one_by_one(campaign: Campaign, job: Job, folder: Path, progress: Progress) -> None:
-    while True:
+    while run := _next_run(campaign, set()):
+        progress.show(campaign.ledger)
+        campaign.refresh_history()
+        campaign.finish([job.attempt(run, folder)])
         campaign.halt_on_crashes()
         campaign.update()
-        run = _next_run(campaign, set())
-        progress.show(campaign.ledger)
-        if run is None:
-            return
-        campaign.finish([job.attempt(run, folder)])
+    progress.show(campaign.ledger)
 
 
 def _in_parallel(campaign: Campaign, pool: "Pool", progress: Progress) -> None:
@@ -126,7 +127,18 @@ def _in_parallel(campaign: Campaign, pool: "Pool", progress: Progress) -> None:
         if idle and not flying:
             return
         if flying:
+            campaign.refresh_history()
             collect(wait=1)
+
+
+@contextmanager
+def _result_attached(campaign: Campaign) -> Iterator[None]:
+    """Hand the runs so far back with whatever ends the study: it may have no directory."""
+    try:
+        yield
+    except BaseException as error:
+        vars(error)["result"] = campaign.result()
+        raise
 
 
 @contextmanager

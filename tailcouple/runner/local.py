@@ -27,6 +27,7 @@ _LOOPBACK: dict[str, Any] = {
 }
 _COULD_NOT_START = 87
 _CONFIG = {
+    "distributed.scheduler.allowed-failures": 1,  # and as many again with the run on its own
     "distributed.scheduler.worker-ttl": None,  # a compiled model may hold the GIL for hours
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
@@ -86,7 +87,12 @@ def main(scratch: Path, plan: dict[str, Any]) -> None:
         ends = [driver, scheduler.sentinel]
         return any(end in ends for end in wait([*ends, *sentinels], timeout))
 
-    driver, scheduler = os.dup(0), launch(_scheduler)
+    def listen() -> None:
+        os.read(0, 1)
+        farewell.send(None)
+
+    (driver, farewell), scheduler = context.Pipe(duplex=False), launch(_scheduler)
+    threading.Thread(target=listen, daemon=True).start()
     try:
         for module in plan["preload"]:
             import_module(module)
@@ -105,7 +111,7 @@ def main(scratch: Path, plan: dict[str, Any]) -> None:
             child.kill()
             child.join()
         shutil.rmtree(scratch, ignore_errors=True)
-        if os.getpgrp() == os.getpid():
+        if os.name == "posix" and os.getpgrp() == os.getpid():
             os.killpg(0, signal.SIGKILL)  # whatever a model has started
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -14,7 +15,7 @@ from tailcouple.settings import Real, Whole, annotations, checked
 
 Count = Annotated[Whole, Field(ge=1, le=MOST_RUNS)]
 Retries = Annotated[Whole, Field(ge=0, le=100)]
-Resources = dict[str, Annotated[Real, Field(gt=0)]]
+Resources = Mapping[str, Annotated[Real, Field(gt=0)]]
 
 
 @dataclass(frozen=True)
@@ -64,13 +65,8 @@ class Options:
                 )
 
     @property
-    def borrowed(self) -> bool:
-        """Whether the cluster is someone else's, to be left running."""
-        return self.client is not None or self.scheduler is not None
-
-    @property
     def local(self) -> bool:
-        return not (self.borrowed or self.queue)
+        return self.client is None and self.scheduler is None and self.queue is None
 
     @property
     def serial(self) -> bool:

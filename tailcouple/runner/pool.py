@@ -94,7 +94,7 @@ class Pool:
 
     def execute(self, run: Run) -> Run:
         """The finished run. Dask sends it to another worker if its own is lost, a few times."""
-        parcels, alone = self._parcels, False
+        parcels, alone, deaths = self._parcels, False, 0
         while True:
             try:
                 reply = self._submit(run, parcels, alone)
@@ -102,11 +102,11 @@ class Pool:
                 if self._closed:
                     raise
             except KilledWorker as killed:
-                # On a cluster that is not ours runs may share a worker, and Dask blames them all.
-                if alone or not self._options.borrowed or self._options.parallel == 1:
-                    times = killed.allowed_failures + 1
+                # Dask blames every run that a worker holds, so try this one with no other about.
+                deaths += killed.allowed_failures + 1
+                if alone or self._options.parallel == 1:
                     reason = (
-                        f"its worker died {times} times: out of memory or time, or a fatal error"
+                        f"its worker died {deaths} times: out of memory or time, or a fatal error"
                     )
                     return replace(run, status="crashed", reason=reason)
                 alone = True

@@ -92,7 +92,7 @@ def start(options: Options, directory: Path) -> Iterator[str]:
             f"[cluster] asks for {options.queue.type}, but this machine has no {submit}. "
             "Run the study where jobs can be submitted."
         )
-    settings = {"job_name": "tailcouple", "log_directory": str(directory / "jobs")}
+    settings: dict[str, Any] = {"job_name": "tailcouple", "log_directory": str(directory / "jobs")}
     settings |= _job_settings(options)
     quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     scheduler = quiet | settings.pop("scheduler_options", {})

@@ -111,6 +111,13 @@ def test_a_bad_row_rejects_the_whole_file(ask, tell, row, message):
     assert (DIRECTORY / "journal.jsonl").read_bytes() == before
 
 
+def test_an_ambiguous_number_names_the_option_that_settles_it(ask, tell):
+    ask()
+    assert 'Set --decimal "." to read it' in tell("id;y\n1;1,234\n").err
+    tell("id;y\n1;1,234\n", "--decimal", ",")
+    assert finished(DIRECTORY)[0].outputs == {"y": 1.234}
+
+
 def test_a_file_must_have_the_outputs_that_the_target_names(tell):
     Path("study.toml").write_text(INPUTS_TOML.replace("above = 4", "above = { sag = 4 }"))
     assert "no column 'sag'" in tell("a,b,sagg\n1,2,3\n").err

@@ -111,6 +111,12 @@ def test_an_unknown_output_stops_at_the_first_run_and_keeps_it(tmp_path):
     assert finished(tmp_path)[0] == first and (result.runs, result.crashed) == (7, 0)
 
 
+def test_without_a_directory_the_runs_come_back_with_the_error():
+    with pytest.raises(tc.SettingsError) as raised:
+        tc.estimate(lambda a, b: {"sag": 7}, INPUTS, tc.Probability(above={"sagg": 4}))
+    assert raised.value.result.history.y.values.tolist() == [[7]]
+
+
 def test_the_simulator_can_be_mended_to_give_the_output(tmp_path):
     target = tc.Probability(above={"sag": 4})
     with pytest.raises(tc.SettingsError, match="sag"):

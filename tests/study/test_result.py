@@ -130,6 +130,13 @@ def test_an_answer_that_rests_on_a_few_measurements_says_so(tmp_path):
     assert any("measurement" in warning for warning in result.warnings)
 
 
+def test_skipped_cells_are_counted_aloud(tmp_path):
+    (tmp_path / "a.csv").write_text("a\n" + "".join(f"{i}\n" for i in range(30)) + "NA\n")
+    measured = tc.distribution("empirical", file=tmp_path / "a.csv", column="a")
+    with pytest.warns(UserWarning, match="1 blank or NA cell"):
+        tc.Study({"a": measured}, TARGET)
+
+
 def test_infinite_steps_survive_the_journal_as_strict_json(result, tmp_path):
     with tc.Study(INPUTS, TARGET, directory=tmp_path) as study:
         step = vars(replace(result._steps[-1], upper=math.inf, lower=-math.inf, chains={}))
