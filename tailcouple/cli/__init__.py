@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from tailcouple.cli import check, offline, plugins, run, status
+from tailcouple.cli import check, init, offline, plugins, report, run, status
 from tailcouple.cli.common import say
 from tailcouple.errors import SettingsError, TailcoupleError
 
@@ -60,9 +60,11 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
 
 
 _COMMANDS: list[Callable[..., None]] = [
+    init.init,
     check.check,
     run.run,
     status.status,
+    report.report,
     offline.ask,
     offline.tell,
     plugins.plugins,

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from tailcouple.cli import common
+from tailcouple.cli import common, report
 
 
 def run(
@@ -37,6 +37,9 @@ def run(
     retry_crashed: Annotated[
         bool, typer.Option("--retry-crashed", help="Make the runs that crashed again.")
     ] = False,
+    no_report: Annotated[
+        bool, typer.Option("--no-report", help="Do not write DIR/report.html at the end.")
+    ] = False,
     as_json: common.AsJson = False,
 ) -> None:
     """Run a study, or resume it."""
@@ -61,3 +64,5 @@ def run(
         result = conduct(file.simulator, settings, directory, options)
     common.say(f"The study is recorded in {directory}")
     common.show(result, as_json)
+    if not no_report:
+        report.conclude(result, directory)

@@ -1,0 +1,140 @@
+"""Figures of the inputs' distributions, with their data and tail fits."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.special import ndtr, ndtri
+
+from tailcouple.errors import SettingsError, TailcoupleError
+from tailcouple.inputs.joint import JointLaw
+from tailcouple.inputs.marginal import Marginal
+from tailcouple.report import canvas
+from tailcouple.report.canvas import BLUE, GREY, INK, PALE, RED, SKY
+from tailcouple.result import Result
+from tailcouple.settings import suggest
+
+_MOST_STEMS = 60
+_MOST_TICKS = 200
+
+
+def chosen(law: JointLaw, names: Sequence[str], count: int | None = None) -> list[str]:
+    """The random inputs that a figure is asked to show."""
+    names = list(dict.fromkeys([names] if isinstance(names, str) else names))
+    for name in names:
+        if name not in law.random_names:
+            raise SettingsError(
+                f"{name!r} is not a random input. {suggest(name, law.random_names)}"
+            )
+    if not names or len(names) != (count or len(names)):
+        raise SettingsError(f"inputs is {names}, but it should name {count or 'some'} inputs.")
+    return names
+
+
+def groups(law: JointLaw, names: Sequence[str] | None = None) -> dict[Marginal, list[str]]:
+    """The names of the random inputs, by the distribution that they share."""
+    shared: dict[Marginal, list[str]] = {}
+    for name in law.random_names if names is None else chosen(law, names):
+        shared.setdefault(law.marginals[law.random_names.index(name)], []).append(name)
+    return shared
+
+
+def _title(names: list[str], most: int) -> str:
+    more = f" and {len(names) - 1} more" if len(names) > 1 else ""
+    return canvas.label(names[0], most - len(more)) + more
+
+
+@canvas.styled
+def plot_inputs(result: Result, inputs: Sequence[str] | None = None) -> Figure:
+    """Each random input's density, or the histogram of its data. Alike inputs share a panel."""
+    shared = groups(result._question.law, inputs)
+    columns = 2 if len(shared) < 3 else 3 if len(shared) in (3, 5, 6, 9) else 4
+    figure, grid = canvas.panels(len(shared), 1.9 if columns == 2 else 1.3, columns)
+    for axes, (marginal, names) in zip(grid, shared.items(), strict=True):
+        if marginal.data is not None:
+            _measured(axes, marginal, marginal.data)
+        elif marginal.stepped:
+            _discrete(axes, marginal)
+        else:
+            _continuous(axes, marginal)
+        axes.set_title(_title(names, 96 // columns))
+        axes.set(yticks=[], ylim=(0, None))
+        axes.spines["left"].set_visible(False)
+        if axes.get_xscale() == "linear":
+            axes.locator_params("x", nbins=12 // columns)
+    return figure
+
+
+def _continuous(axes: Axes, marginal: Marginal) -> None:
+    low, median, high = marginal.from_scores([-3.3, 0, 3.3])
+    skewed = low > 0 and high - median > 30 * (median - low)
+    edges = (np.geomspace if skewed else np.linspace)(low, high, 121)
+    mass = np.diff(ndtr(marginal.to_scores(edges)))
+    middles = (edges[1:] + edges[:-1]) / 2
+    axes.fill_between(middles, mass, color=SKY, linewidth=0)
+    axes.plot(middles, mass, color=BLUE, linewidth=1)
+    if skewed:
+        canvas.log_scale(axes, "x", low, high)
+        axes.locator_params("x", numticks=4)
+
+
+def _discrete(axes: Axes, marginal: Marginal) -> None:
+    sample = marginal.from_scores(ndtri((np.arange(20_000) + 0.5) / 20_000))
+    values, counts = np.unique(sample, return_counts=True)
+    if len(values) <= _MOST_STEMS:
+        axes.vlines(values, 0, counts, color=BLUE, linewidth=2)
+    else:
+        # Bins that hold equally many of the values, lest some hold one more than their neighbours.
+        edges = np.r_[values[:: -(-len(values) // 40)], 2 * values[-1] - values[-2]]
+        axes.stairs(*np.histogram(sample, edges, density=True), fill=True, color=SKY)
+
+
+def _measured(axes: Axes, marginal: Marginal, data: np.ndarray) -> None:
+    bins = int(np.clip(1.5 * np.sqrt(len(data)), 6, 50))
+    axes.stairs(*np.histogram(data, bins, density=True), fill=True, color=PALE)
+    _rug(axes, data)
+    if fit := marginal.tail_fit:
+        axes.plot(fit["x"], fit["density"], color=RED)
+
+
+def _rug(axes: Axes, data: np.ndarray) -> None:
+    """A tick for each measurement, less those that would be drawn on top of another."""
+    cells = np.round(_MOST_TICKS * (data - data[0]) / (np.ptp(data) or 1))
+    ticks = data[np.unique(cells, return_index=True)[1]]
+    rug = {"color": INK, "markersize": 7, "markeredgewidth": 0.5, "label": "measurements"}
+    axes.plot(ticks, np.zeros(len(ticks)), "|", **rug)
+
+
+@canvas.styled
+def plot_tail_fit(result: Result, inputs: Sequence[str] | None = None) -> Figure:
+    """Each fitted tail against its histogram, and against its share of the measurements."""
+    fitted = [(m, n) for m, n in groups(result._question.law, inputs).items() if m.tail_fit]
+    if not fitted:
+        raise TailcoupleError('No input has a fitted tail; distribution "weibull_tail" has one.')
+    figure, grid = canvas.panels(2 * len(fitted), 2.5, 2)
+    for (marginal, names), left, right in zip(fitted, grid[::2], grid[1::2], strict=True):
+        fit, data = marginal.tail_fit, marginal.data
+        assert fit is not None and data is not None
+        lower, count = fit["side"] == "lower", fit["count"]
+        tail = data[:count] if lower else data[-count:]
+        counts, edges = np.histogram(tail, int(np.clip(1.5 * np.sqrt(count), 5, 40)))
+        heights = counts / len(data) / np.diff(edges)
+        left.stairs(heights, edges, fill=True, color=PALE, label="histogram of the tail")
+        left.plot(fit["x"], fit["density"], color=RED, label="fitted law")
+        _rug(left, tail)
+        left.set(ylabel="Density", ylim=(0, None))
+        left.set_title(f"{fit['side'].capitalize()} {count:,} of {len(data):,} measurements")
+
+        ranks = np.unique(np.geomspace(1, count, _MOST_TICKS).round().astype(int))
+        observed = (tail if lower else tail[::-1])[ranks - 1]
+        right.plot(observed, (ranks - 0.5) / len(data), "o", color=GREY, markersize=2.5)
+        chances = np.geomspace(0.1 / len(data), 0.999 * fit["probability"], 100)
+        right.plot(marginal.from_scores(ndtri(chances) * (1 if lower else -1)), chances, color=RED)
+        canvas.log_scale(right, "y", chances[0], 1.3 * chances[-1])
+        right.set_ylabel(f"Probability {'below' if lower else 'above'}")
+        for axes in (left, right):
+            axes.set_xlabel(_title(names, 40))
+            axes.locator_params("x", nbins=5)
+    canvas.legend(figure)
+    return figure

@@ -1,0 +1,106 @@
+"""The report as one HTML page, which needs no other file and no network."""
+
+import base64
+import os
+import re
+import uuid
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from tailcouple import advice
+from tailcouple.errors import SettingsError, TailcoupleError
+from tailcouple.report import (
+    answer,
+    canvas,
+    effects,
+    inputs,
+    placement,
+    progress,
+    tables,
+    validation,
+)
+from tailcouple.result import Result
+from tailcouple.settings import checked
+
+# Control characters, halves of surrogate pairs, and the marks that reverse the text after them.
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\u202a-\u202e\u2066-\u2069]")
+
+
+def write(result: Result, path: str | Path) -> Path:
+    """Write the report to `path`, replacing an earlier one in a single move. Gives the path."""
+    path = checked(Path, path, "path").expanduser()
+    if path.exists() and not path.is_file():
+        raise SettingsError(f"{path} is not a file. Name one, such as {path / 'report.html'}.")
+    final = path.resolve()
+    page = _render(result, final.parent.stem if final.parent.suffix == ".run" else "")
+    draft = final.with_name(f".report-{uuid.uuid4().hex}.part")
+    try:
+        final.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_text(page, encoding="utf-8")
+        os.replace(draft, final)
+    except OSError as error:
+        raise TailcoupleError(f"Cannot write {path}: {error.strerror}.") from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+    return path
+
+
+def _render(result: Result, study: str) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("tailcouple.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=_printable,
+    )
+    environment.filters["number"] = tables.number
+    law = result._question.law
+    return environment.get_template("report.html").render(
+        result=result,
+        law=law,
+        study=study,
+        subject=advice.subject(result._question.target),
+        written=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
+        fitted=bool(result._steps),
+        simulator=result._simulator,
+        versions=result._versions,
+        answer=answer,
+        tables=tables,
+        effects=effects,
+        inputs=inputs,
+        placement=placement,
+        progress=progress,
+        validation=validation,
+        picture=partial(_picture, result),
+        unsettled_drift=advice.UNSETTLED_DRIFT,
+    )
+
+
+def _printable(value: Any) -> Any:
+    if isinstance(value, str) and not isinstance(value, Markup):
+        return _UNPRINTABLE.sub("\ufffd", value)
+    return value
+
+
+def _picture(result: Result, plot: Callable[..., Figure], *arguments: Any) -> dict[str, str]:
+    """A figure as the `source` of an image, or the `excuse` for its absence."""
+    try:
+        drawing = canvas.svg(plot(result, *arguments))
+    except TailcoupleError as error:
+        return {"excuse": str(error)}
+    except Exception as error:  # One figure is not worth the whole page.
+        excuse = f"The figure {plot.__name__} could not be drawn: {error!r}"
+        warnings.warn(excuse, RuntimeWarning, stacklevel=1)
+        return {"excuse": excuse}
+    return {"source": "data:image/svg+xml;base64," + base64.b64encode(drawing.encode()).decode()}

@@ -1,0 +1,216 @@
+"""Figures of where the runs lie against the failure boundary."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from tailcouple.errors import TailcoupleError
+from tailcouple.fitting import Evidence
+from tailcouple.report import canvas
+from tailcouple.report.canvas import AMBER, BLUE, BLUSH, GREY, INK, PLUM, RED, SKY
+from tailcouple.report.inputs import chosen
+from tailcouple.result import Result
+from tailcouple.targets import Quantile
+
+_PURPOSES = {
+    "imported": ("s", GREY, "imported"),
+    "initial": ("o", GREY, "initial design"),
+    "search": ("o", BLUE, "search"),
+    "explore": ("^", PLUM, "look for unseen regions"),
+    "recheck": ("D", AMBER, "recheck of a crash"),
+}
+_CRASH: dict[str, Any] = {"color": AMBER, "markeredgewidth": 1.3, "label": "crash"}
+_MOST_NUMBERS = 60
+_GRID = 90
+
+
+def _evidence(result: Result) -> Evidence:
+    evidence = Evidence(result._question, result._runs[: result.runs])
+    if not evidence.worked:
+        raise TailcoupleError(f"No run has given a number yet: {result.reason}.")
+    return evidence
+
+
+def level_of(result: Result) -> float:
+    """The margin at which failure begins; not finite for a quantile that has no estimate."""
+    target = result._question.target
+    return target.sign * result.value if isinstance(target, Quantile) else 0.0
+
+
+@canvas.styled
+def plot_runs(result: Result) -> Figure:
+    """Each run's distance from the threshold, in the order in which the runs finished."""
+    evidence = _evidence(result)
+    level = level_of(result)
+    known = bool(np.isfinite(level))
+    distance, sign, name = _distances(evidence, level if known else 0.0)
+    crashed = np.array([run.crashed for run in evidence.finished])
+    order = np.arange(1, len(crashed) + 1)
+
+    figure, (axes,) = canvas.panels(1, 2.9)
+    for purpose, (marker, colour, text) in _PURPOSES.items():
+        if (these := np.array([run.purpose == purpose for run in evidence.worked])).any():
+            axes.plot(order[~crashed][these], distance[these], marker, color=colour, label=text)
+    if crashed.any():
+        top = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+        axes.plot(order[crashed], np.full(crashed.sum(), 1.05), "x", **top, **_CRASH)
+    if known:
+        size = np.abs(distance)
+        largest = size.max() or 1.0
+        linear = 10 ** np.floor(np.log10(max(np.quantile(size, 0.2), largest / 300)))
+        axes.set_yscale("symlog", linthresh=linear)
+        low, high = min(2 * distance.min(), -linear), max(2 * distance.max(), linear)
+        axes.set_ylim(low, high)
+        canvas.plain_ticks(axes.yaxis)
+        axes.axhspan(0, high if sign > 0 else low, color=BLUSH, zorder=0, label="failure")
+        axes.axhline(0, color=RED, linewidth=0.9, zorder=1)
+    axes.set(xlim=(0, len(order) + 1), ylabel=name)
+    canvas.count_runs(axes, "Run, in order of finishing")
+    canvas.legend(figure)
+    return figure
+
+
+def _distances(evidence: Evidence, level: float) -> tuple[np.ndarray, int, str]:
+    """Each working run's distance from failure, the sign of those that fail, and a label."""
+    limits, first = evidence.limits, evidence.limits[0]
+    if len({(limit.sign, limit.threshold) for limit in limits}) > 1:
+        spread = np.ptp(evidence.margins, axis=1, keepdims=True)
+        scaled = evidence.margins / np.where(spread > 0, spread, 1)
+        deciding = scaled.max(axis=0) if evidence.series else scaled.min(axis=0)
+        return deciding, 1, "Deciding output's excess / its range"
+    name = canvas.label(first.output, 24)
+    if len(limits) > 1:
+        name = "Largest output" if evidence.series == (first.sign > 0) else "Smallest output"
+    if threshold := first.threshold + first.sign * level:
+        name += f" {'−' if threshold > 0 else '+'} {abs(threshold):.5g}"
+    return first.sign * (evidence.system_margins - level), first.sign, name
+
+
+@canvas.styled
+def plot_boundary(result: Result, inputs: Sequence[str] | None = None) -> Figure:
+    """The runs and the predicted failures, in the plane of two inputs.
+
+    By default those are the two most important. With one random input, it is the surrogate's
+    curve instead.
+    """
+    law, fit = result._question.law, result._fitted()
+    figure, (axes,) = canvas.panels(1, 3.0 if law.dimension == 1 else 4.3)
+    finished = result._runs[: result.runs]
+    x = law.matrix([run.inputs for run in finished])
+    evidence = _evidence(result)
+    crashed = np.array([run.crashed for run in finished])
+    fails = np.zeros(len(finished), bool)
+    fails[~crashed] = evidence.system_margins > level_of(result)
+
+    if law.dimension == 1:
+        points = np.column_stack([x[:, 0], _curve(axes, result, x[:, 0])])
+    else:
+        ranked = list(law.random_names)
+        if law.dimension > 2 and inputs is None:
+            ranked.sort(key=lambda name: -np.nan_to_num(result.importance.get(name, 0)))
+        names = chosen(law, ranked[:2] if inputs is None else inputs, count=2)
+        pair = [law.random_names.index(name) for name in names]
+        across, up = (
+            _axis(axes, side, result, j, x[:, j]) for side, j in zip("xy", pair, strict=True)
+        )
+        if law.dimension == 2:
+            _contours(axes, result, pair, across, up)
+        elif len(failing := fit.failing[0]):
+            weights = fit.failing[1]
+            picks = np.searchsorted(
+                np.cumsum(weights), (np.arange(600) + 0.5) / 600 * weights.sum()
+            )
+            cloud = failing[np.unique(picks)][:, pair].T
+            faint = {"color": RED, "alpha": 0.13, "markeredgewidth": 0, "markersize": 6}
+            axes.plot(*cloud, "o", label="predicted failures", **faint)
+        if likeliest := [[p["inputs"][name] for name in names] for p in result.failure_points]:
+            star = {"color": "gold", "markeredgecolor": INK, "markeredgewidth": 0.6, "zorder": 4}
+            text = "most likely failure point"
+            axes.plot(*np.transpose(likeliest), "*", markersize=11, label=text, **star)
+        points = x[:, pair]
+
+    if (safe := ~fails & ~crashed).any():
+        axes.plot(*points[safe].T, "o", color=BLUE, markerfacecolor="white", label="safe run")
+    if fails.any():
+        axes.plot(*points[fails].T, "o", color=RED, label="failing run")
+    if crashed.any():
+        axes.plot(*points[crashed].T, "x", clip_on=False, **_CRASH)
+    _number(axes, points)
+    canvas.legend(figure)
+    return figure
+
+
+def _axis(axes: Axes, side: Any, result: Result, j: int, runs: np.ndarray) -> np.ndarray:
+    """Fit one axis to an input and its runs, and give a grid along it."""
+    law = result._question.law
+    values = np.r_[law.marginals[j].from_scores([-3.0, 3.0]), runs]
+    values = np.r_[
+        values, [point["inputs"][law.random_names[j]] for point in result.failure_points]
+    ]
+    low, high = values.min(), values.max()
+    axes.set(**{f"{side}label": canvas.label(law.random_names[j])})
+    if 0 < 30 * low < high and np.median(values) < high / 5:
+        room = (high / low) ** 0.04
+        canvas.log_scale(axes, side, low / room, high * room)
+        grid = np.geomspace(low / room, high * room, _GRID)
+    else:
+        room = 0.04 * (high - low) or 1.0
+        axes.set(**{f"{side}lim": (low - room, high + room)})
+        grid = np.linspace(low - room, high + room, _GRID)
+    return np.clip(grid, *law.marginals[j].support)
+
+
+def _curve(axes: Axes, result: Result, x: np.ndarray) -> np.ndarray:
+    """Draw the leading output against the only input, and give each run's height."""
+    fit = result._fitted()
+    limit = fit.evidence.limits[int(np.argmax(fit.seen.bearing))]
+    grid = _axis(axes, "x", result, 0, x)
+    mean, sd = fit.predict(grid[:, None])[limit.output]
+    heights = np.array([run.outputs.get(limit.output, np.nan) for run in result._runs[: len(x)]])
+    threshold = limit.threshold + limit.sign * level_of(result)
+    shown = np.ma.masked_invalid(np.r_[heights, threshold])
+    room = 0.12 * (shown.max() - shown.min()) or 1.0
+    low, high = shown.min() - room, shown.max() + room
+    axes.set(ylim=(low, high), ylabel=canvas.label(limit.output))
+    band = np.clip([mean - 2 * sd, mean + 2 * sd], low, high)
+    axes.fill_between(grid, *band, color=SKY, linewidth=0, label="± 2 sd")
+    axes.plot(grid, mean, color=BLUE, linewidth=1, label="surrogate")
+    if np.isfinite(threshold):
+        axes.axhline(threshold, color=RED, linewidth=0.9, label="threshold")
+    return np.where(np.isnan(heights), high, heights)
+
+
+def _contours(
+    axes: Axes, result: Result, pair: list[int], across: np.ndarray, up: np.ndarray
+) -> None:
+    system = result._fitted().system
+    mesh = np.meshgrid(across, up)
+    features = system.features.of_values(np.column_stack([mesh[j].ravel() for j in pair]))
+    mean, score = (system.combine(rows).reshape(_GRID, _GRID) for rows in system.predict(features))
+    score = np.clip(np.nan_to_num(score), -1e3, 1e3)
+    if mean.max() > 0:
+        axes.contourf(*mesh, mean, [0, np.inf], colors=[BLUSH], zorder=0)
+        axes.fill([], [], color=BLUSH, label="predicted failure")
+    if score.min() < 2 and score.max() > -2:
+        axes.contourf(*mesh, score, [-2, 2], colors=[GREY], alpha=0.18, zorder=0.5)
+        axes.fill([], [], color=GREY, alpha=0.18, linewidth=0, label="in doubt")
+    if mean.min() < 0 < mean.max():
+        axes.contour(*mesh, mean, [0], colors=[RED], linewidths=1, zorder=1)
+    if (crash := system.crash_score(features).reshape(_GRID, _GRID)).max() > 0:
+        axes.contourf(*mesh, crash, [0, np.inf], colors="none", hatches=["///"], zorder=1)
+        axes.fill([], [], fill=False, hatch="///", linewidth=0, label="predicted crash")
+
+
+def _number(axes: Axes, points: np.ndarray) -> None:
+    """Number the runs, the latest first, leaving out a number that would overprint another."""
+    places = (axes.transData + axes.transAxes.inverted()).transform(points)
+    taken: list[np.ndarray] = []
+    for index in reversed(range(len(points))):
+        clear = all(np.any(np.abs(places[index] - place) > (0.025, 0.035)) for place in taken)
+        if clear and len(taken) < _MOST_NUMBERS:
+            taken.append(places[index])
+            offset = {"xytext": (3, 3), "textcoords": "offset points"}
+            axes.annotate(str(index + 1), tuple(points[index]), fontsize=6, **offset)

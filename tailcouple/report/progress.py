@@ -1,0 +1,136 @@
+"""Figures of how a study went, step by step."""
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from tailcouple.advice import UNSETTLED_DRIFT
+from tailcouple.errors import TailcoupleError
+from tailcouple.records import Step
+from tailcouple.report import canvas
+from tailcouple.report.canvas import BLUE, GREY, INK, RED, SKY
+from tailcouple.result import Result
+from tailcouple.targets import Quantile
+
+_MOST_BOXES = 45
+
+
+def _steps(result: Result) -> list[Step]:
+    if not result._steps:
+        raise TailcoupleError(f"There is no estimate yet: {result.reason}.")
+    return result._steps
+
+
+@canvas.styled
+def plot_estimate(result: Result) -> Figure:
+    """The estimate and its 95% interval after each fit, and the interval against the tolerance."""
+    rows = [(s.n_runs, s.estimate, s.lower, s.upper, s.error) for s in _steps(result)]
+    runs, estimate, lower, upper, error = np.array(rows).T
+    figure, (left, right) = canvas.panels(2, 2.8)
+    quantile = isinstance(result._question.target, Quantile)
+    low, high = (_quantile_range if quantile else _probability_range)(estimate, lower, upper)
+    if quantile:
+        left.set_ylim(low, high)
+    else:
+        canvas.log_scale(left, "y", low, high)
+    band = np.clip([lower, upper], low, high)
+    left.fill_between(runs, *band, color=SKY, linewidth=0, label="95% interval")
+    left.vlines(runs[-1], *band[:, -1], color=BLUE, linewidth=1)
+    _trace(left, runs, estimate, "estimate")
+    left.set_ylabel("Quantile" if quantile else "Probability")
+
+    tolerance = 100 * result._question.tolerance
+    seen = [value for value in [*(100 * error), tolerance] if 0 < value < 1e4] or [100]
+    canvas.log_scale(right, "y", min(seen) / 2, max(seen) * 2)
+    _trace(right, runs, 100 * error, None)
+    if tolerance:
+        right.axhline(tolerance, color=RED, linestyle="--", linewidth=1, label="tolerance")
+    right.set_ylabel("Uncertainty (%)")
+    for axes in (left, right):
+        axes.set_xlim(runs[0] - 1, runs[-1] + 1)
+        canvas.count_runs(axes)
+    canvas.legend(figure)
+    return figure
+
+
+def _probability_range(estimate: np.ndarray, *bounds: np.ndarray) -> tuple[float, float]:
+    """Room for the last interval, and for earlier ones as far as they leave it readable."""
+    values = np.array([estimate, *bounds])
+    positive, last = values[values > 0], values[:, -1][values[:, -1] > 0]
+    if not positive.size:
+        return 1e-15, 1.0
+    last = last if last.size else positive
+    low, high = max(positive.min(), last.min() / 30), min(positive.max(), last.max() * 30)
+    room = max((high / low) ** 0.08, 1.05 if estimate[-1] else 10)
+    return low / room, high * room
+
+
+def _quantile_range(estimate: np.ndarray, *bounds: np.ndarray) -> tuple[float, float]:
+    values = np.array([estimate, *bounds])
+    finite, last = values[np.isfinite(values)], values[:, -1][np.isfinite(values[:, -1])]
+    if not finite.size:
+        return -1.0, 1.0
+    last = last if last.size else finite
+    usual = np.quantile(finite, [0.1, 0.9])
+    low, high = min(last.min(), usual[0]), max(last.max(), usual[1])
+    room = 0.3 * (high - low) or 0.1 * abs(high) or 1.0
+    return low - room, high + room
+
+
+def _trace(axes: Axes, runs: np.ndarray, values: np.ndarray, name: str | None) -> None:
+    """A line, with an arrowhead at the panel's edge for each value that lies beyond it."""
+    low, high = axes.get_ylim()
+    inside = np.where((low <= values) & (values <= high), values, np.nan)
+    axes.plot(runs, inside, "o-", color=BLUE, markersize=2.5 if len(runs) < 80 else 0, label=name)
+    for beyond, edge, marker in ((values < low, low, "v"), (values > high, high, "^")):
+        if beyond.any():
+            at = np.full(beyond.sum(), edge)
+            axes.plot(runs[beyond], at, marker, color=GREY, clip_on=False, label="off the scale")
+
+
+@canvas.styled
+def plot_discrepancy(result: Result) -> Figure:
+    """Box plots of Chen and Welch's diagnostic over the Monte Carlo set, after each fit."""
+    steps = _steps(result)
+    stride = -(-len(steps) // _MOST_BOXES)
+    steps = steps[::-stride][::-1]
+    runs = np.array([step.n_runs for step in steps])
+    levels = np.clip(np.nan_to_num([step.discrepancy for step in steps]), -1e6, 0).T
+    _, whisker_low, box_low, median, box_high, whisker_high, most = levels
+    width = 0.6 * (np.diff(runs).min() if len(runs) > 1 else 1)
+
+    figure, (axes,) = canvas.panels(1, 2.6)
+    axes.set_yscale("symlog", linthresh=1, linscale=0.5)
+    axes.vlines(runs, whisker_low, whisker_high, color=BLUE, linewidth=0.7, zorder=1)
+    box = {"facecolor": SKY, "edgecolor": BLUE, "linewidth": 0.7, "zorder": 2}
+    axes.bar(runs, box_high - box_low, width, box_low, label="middle half", **box)
+    axes.hlines(median, runs - width / 2, runs + width / 2, color=INK, label="median")
+    axes.plot(runs, most, "o", color=GREY, markersize=2, label="the most doubtful point")
+    axes.axhline(-2, color=RED, linestyle="--", linewidth=1, label="2 standard deviations")
+    axes.set(xlim=(runs[0] - 2 * width, runs[-1] + 2 * width))
+    axes.set(ylim=(1.5 * min(whisker_low.min(), -10), 0.3), ylabel="−|mean − threshold| / sd")
+    canvas.plain_ticks(axes.yaxis)
+    canvas.count_runs(axes)
+    canvas.legend(figure)
+    return figure
+
+
+@canvas.styled
+def plot_mcmc(result: Result) -> Figure:
+    """The sampler's acceptance rate and drift at each fit, with a line for each output."""
+    steps = _steps(result)
+    runs = [step.n_runs for step in steps]
+    figure, (left, right) = canvas.panels(2, 2.0)
+    names = list(dict.fromkeys(name for step in steps for name in step.chains))
+    line = {"color": BLUE, "linewidth": 0.9, "markersize": 2, "alpha": len(names) ** -0.4}
+    for axes, key in ((left, "acceptance"), (right, "drift")):
+        table = [[getattr(step.chains.get(name), key, None) for name in names] for step in steps]
+        axes.plot(runs, np.array(table, dtype=float), "o-", **line)
+        axes.set_xlim(runs[0] - 1, runs[-1] + 1)
+        canvas.count_runs(axes)
+    left.set(ylim=(0, 1), ylabel="Proposals accepted")
+    left.yaxis.set_major_formatter(ticker.PercentFormatter(1))
+    right.axhline(UNSETTLED_DRIFT, color=RED, linestyle="--", linewidth=1)
+    right.set(ylim=(0, max(right.get_ylim()[1], 1.3 * UNSETTLED_DRIFT)), ylabel="Drift")
+    return figure

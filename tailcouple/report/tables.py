@@ -1,0 +1,117 @@
+"""The rows of the report's tables."""
+
+import json
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from tailcouple.advice import UNSETTLED_DRIFT
+from tailcouple.records import Run
+from tailcouple.report.inputs import groups
+from tailcouple.report.validation import left_out, ranked_outputs
+from tailcouple.result import Result
+
+MOST_REGIONS = 4
+_MOST_LOGS = 12
+_LOG_LINES = 15
+
+
+def number(value: float, digits: int = 5) -> str:
+    return f"{value:.{digits}g}".replace("e+0", "e").replace("e+", "e")
+
+
+def surrogates(result: Result) -> list[dict[str, Any]]:
+    """For each output, its leave-one-out check and its last MCMC."""
+    rows = []
+    for output in ranked_outputs(result):
+        chain = result._steps[-1].chains[output]
+        row: dict[str, Any] = {"output": output, "chain": chain}
+        row["unsettled"] = (chain.drift or 0) > UNSETTLED_DRIFT
+        if chain.draws:
+            check = left_out(result, output)
+            size = np.abs(check.errors)
+            row |= {"runs": len(size), "within": int(np.sum(size <= 2)), "worst": size.max()}
+            row["overconfident"] = np.mean(size > 2) > 0.2 or np.mean(size > 4) > 0.05
+        rows.append(row)
+    return rows
+
+
+def failure(result: Result) -> list[dict[str, Any]]:
+    """For each random input, its part in failure; the most important first."""
+    law, points = result._question.law, result.failure_points[:MOST_REGIONS]
+    tails = result.sensitivity()["tail"].values.tolist()
+    rows = []
+    for name, marginal, tail in zip(law.random_names, law.marginals, tails, strict=True):
+        values = [point["inputs"][name] for point in points]
+        places = [_place(z) for z in marginal.to_scores(values)]
+        rows.append(
+            {
+                "name": name,
+                "importance": 100 * result.importance[name],
+                "tail": tail,
+                "median": float(marginal.from_scores(0.0)),
+                "points": list(zip(values, places, strict=True)),
+            }
+        )
+    return sorted(rows, key=lambda row: -row["importance"])
+
+
+def _place(z: float) -> str:
+    """How unusual a value is, from its normal score."""
+    if abs(z) < 1:
+        return ""
+    return f"{'top' if z > 0 else 'bottom'} {100 * ndtr(-abs(z)):.2g}%"
+
+
+def inputs(result: Result) -> list[dict[str, Any]]:
+    scores = ndtri([0.001, 0.5, 0.999])
+    return [
+        {"names": names, "marginal": marginal, "quantiles": marginal.from_scores(scores)}
+        for marginal, names in groups(result._question.law).items()
+    ]
+
+
+@dataclass(frozen=True)
+class Crashed:
+    place: int
+    """In the order of finishing, from 1, as in the figures."""
+    run: Run
+    log: str
+    """Empty once enough logs have been shown."""
+
+
+def crashes(result: Result) -> list[Crashed]:
+    rows, shown = [], set()
+    for place, run in enumerate(result._runs, 1):
+        if run.crashed:
+            log = "\n".join(run.log.rstrip().splitlines()[-_LOG_LINES:])
+            fresh = log not in shown and len(shown) < _MOST_LOGS
+            shown |= {log} if fresh else set()
+            rows.append(Crashed(place, run, log if fresh else ""))
+    return rows
+
+
+def settings(result: Result) -> dict[str, str]:
+    """The study's settings, under their keys in a study file."""
+    rows = {key: _setting(value) for key, value in result._settings.items() if key != "inputs"}
+    times = [run.seconds for run in result._runs if run.seconds is not None]
+    if times:
+        total, typical = _duration(math.fsum(times)), _duration(float(np.median(times)))
+        rows["simulator time"] = f"{total} in all; the median run took {typical}"
+    return rows
+
+
+def _setting(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{k} = {json.dumps(v, ensure_ascii=False)}" for k, v in value.items())
+    return str(value)
+
+
+def _duration(seconds: float) -> str:
+    for size, unit in ((3600, "h"), (60, "min"), (1, "s")):
+        if seconds >= size:
+            return f"{seconds / size:,.1f} {unit}"
+    return f"{1000 * seconds:.3g} ms"

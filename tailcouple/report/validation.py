@@ -1,0 +1,82 @@
+"""The leave-one-out check of the surrogate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from tailcouple.errors import SettingsError, TailcoupleError
+from tailcouple.report import canvas
+from tailcouple.report.canvas import BLUE, GREY, RED, SKY
+from tailcouple.report.placement import level_of
+from tailcouple.result import Result
+from tailcouple.settings import suggest
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """One output at each working run, and its prediction from the other runs."""
+
+    observed: np.ndarray
+    predicted: np.ndarray
+    errors: np.ndarray
+    """In standard deviations of the prediction, and positive where the run came out higher."""
+    threshold: float
+
+
+def left_out(result: Result, output: str) -> LeftOut:
+    fit = result._fitted()
+    names = [limit.output for limit in fit.evidence.limits]
+    if output not in names:
+        raise SettingsError(f"{output!r} is not an output of the target. {suggest(output, names)}")
+    k = names.index(output)
+    limit = fit.evidence.limits[k]
+    if not np.ptp(fit.evidence.margins[k]):
+        raise TailcoupleError(f"{output} has been the same in every run, so nothing is predicted.")
+    margins, errors = fit.system.outputs[k].left_out()
+    return LeftOut(
+        observed=np.array([run.outputs[output] for run in fit.evidence.worked]),
+        predicted=limit.threshold + limit.sign * margins,
+        errors=limit.sign * errors,
+        threshold=limit.threshold + limit.sign * level_of(result),
+    )
+
+
+def ranked_outputs(result: Result) -> list[str]:
+    """The target's outputs, from the one that decides the most failures to the least."""
+    fit = result._fitted()
+    return [fit.evidence.limits[k].output for k in np.argsort(-fit.seen.bearing, kind="stable")]
+
+
+@canvas.styled
+def plot_leave_one_out(result: Result, output: str | None = None) -> Figure:
+    """Each run against its prediction from the other runs, and the standardised errors.
+
+    By default the output is the one that decides the most failures.
+    """
+    output = ranked_outputs(result)[0] if output is None else output
+    check, name = left_out(result, output), canvas.label(output, 24)
+    figure, (left, right) = canvas.panels(2, 2.9)
+    room = 0.08 * np.ptp(check.observed)
+    low, high = check.observed.min() - room, check.observed.max() + room
+    # One wild prediction must not squeeze the rest into a corner.
+    predicted = np.clip(check.predicted, low - 3 * room, high + 3 * room)
+    beyond = predicted != check.predicted
+    left.plot([low, high], [low, high], color=GREY, linewidth=0.7, label="exact prediction")
+    left.plot(check.observed[~beyond], predicted[~beyond], "o", color=BLUE, alpha=0.8)
+    if beyond.any():
+        left.plot(check.observed[beyond], predicted[beyond], "D", color=GREY, label="off the scale")
+    if low < check.threshold < high:
+        left.axvline(check.threshold, color=RED, linewidth=0.7, label="threshold")
+        left.axhline(check.threshold, color=RED, linewidth=0.7)
+    left.set(xlabel=f"{name}, simulated", ylabel=f"{name}, predicted")
+    left.locator_params(nbins=6)
+
+    order = np.flatnonzero([not run.crashed for run in result._fitted().evidence.finished]) + 1
+    reach = max(3.5, 1.1 * np.abs(check.errors).max())
+    right.axhspan(-2, 2, color=SKY, linewidth=0, alpha=0.6, label="± 2 sd")
+    right.plot(order, check.errors, "o", color=BLUE, alpha=0.8)
+    right.set(ylim=(-reach, reach), ylabel="Error, in standard deviations")
+    canvas.count_runs(right, "Run, in order of finishing")
+    canvas.legend(figure)
+    return figure

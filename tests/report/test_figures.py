@@ -1,0 +1,143 @@
+import io
+import subprocess
+import sys
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from report_rig import BOARDS, odd, plane, quantile
+from scipy import stats
+
+import tailcouple as tc
+from tailcouple import report
+
+PLOTS = [getattr(report, name) for name in report.__all__ if name.startswith("plot_")]
+
+
+def line(axes, label):
+    (found,) = [line for line in axes.lines if line.get_label() == label]
+    return found.get_xydata()
+
+
+@pytest.mark.filterwarnings("ignore:Glyph")
+@pytest.mark.parametrize("plot", PLOTS)
+def test_a_figure_draws_under_the_users_settings_and_leaves_them(plot):
+    with matplotlib.rc_context({"font.size": 31, "svg.fonttype": "path"}):
+        before = matplotlib.rcParams.copy()
+        figure = plot(odd())
+        assert isinstance(figure, Figure)
+        figure.savefig(io.BytesIO(), format="png", dpi=20)  # would raise if a name were mathtext
+        assert dict.items(matplotlib.rcParams) == dict.items(before)
+
+
+def test_pyplot_is_never_imported(tmp_path):
+    script = """if True:
+        import sys, tailcouple as tc
+        study = tc.Study({"a": tc.distribution("normal", mean=0, sd=1)}, tc.Probability(above=3))
+        study.result().report("report.html")
+        assert "matplotlib.figure" in sys.modules and "matplotlib.pyplot" not in sys.modules
+    """
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+
+
+def test_the_estimate_is_the_historys():
+    history, axes = plane().history, report.plot_estimate(plane()).axes[0]
+    assert line(axes, "estimate").T.tolist() == [list(history.n_runs), list(history.estimate)]
+    low, high = axes.get_ylim()
+    assert low < plane().interval[0] < plane().interval[1] < high
+
+
+def test_the_boxes_are_the_quartiles_of_the_diagnostic():
+    boxes = report.plot_discrepancy(plane()).axes[0].patches
+    ends = [(box.get_y(), box.get_y() + box.get_height()) for box in boxes]
+    np.testing.assert_allclose(ends, plane().history.discrepancy.sel(level=[0.25, 0.75]))
+
+
+def test_runs_are_placed_by_their_distance_from_the_threshold():
+    axes = report.plot_runs(plane()).axes[0]
+    place, distance = line(axes, "initial design").T
+    np.testing.assert_allclose(distance, plane().history.y.values[place.astype(int) - 1, 0] - 50)
+    assert axes.get_ylabel() == "reserve − 50"
+    (failure,) = axes.patches
+    assert failure.get_y() == 0 > failure.get_height()
+
+
+@pytest.mark.parametrize("inputs", [["load", "strength"], ["strength", "load"]])
+def test_the_boundary_is_the_true_one(inputs):
+    axes = report.plot_boundary(plane(), inputs).axes[0]
+    assert [axes.get_xlabel(), axes.get_ylabel()] == inputs
+    (boundary,) = [each for each in axes.collections if not each.filled]
+    x, y = boundary.get_paths()[0].vertices.T
+    assert len(x) > 20 and np.abs(x - y).max() < 0.5
+    load = inputs.index("load")
+    failing, safe = line(axes, "failing run"), line(axes, "safe run")
+    assert (failing[:, load] > failing[:, 1 - load]).all() and (
+        safe[:, load] <= safe[:, 1 - load]
+    ).all()
+    np.testing.assert_allclose(line(axes, "most likely failure point"), [[124, 124]], atol=0.5)
+
+
+def test_of_many_inputs_the_most_important_are_shown():
+    axes = report.plot_boundary(quantile()).axes[0]
+    assert [axes.get_xlabel(), axes.get_ylabel()] == ["board", "knots"]
+    board, knots = line(axes, "predicted failures").T
+    assert np.mean(board - knots < quantile().value + 0.5) > 0.95
+
+
+def test_left_out_runs_are_predicted_in_the_users_units_and_signs():
+    left, right = report.plot_leave_one_out(plane()).axes
+    simulated, predicted = left.lines[1].get_xydata().T
+    np.testing.assert_array_equal(simulated, plane().history.y.values[:, 0])
+    np.testing.assert_allclose(predicted, simulated, atol=0.02 * np.ptp(simulated))
+    left, right = report.plot_leave_one_out(quantile()).axes
+    simulated, predicted = left.lines[1].get_xydata().T
+    assert right.lines[0].get_ydata() @ (simulated - predicted) > 0
+
+
+def test_effects_are_those_of_a_plane():
+    axes = report.plot_anova(plane()).axes[0]
+    assert [label.get_text() for label in axes.get_yticklabels()][:2] == ["load", "strength"]
+    assert [bar.get_width() for bar in axes.patches[:2]] == pytest.approx([64, 36], abs=1)
+    (axes,) = report.plot_main_effects(plane(), ["load"]).axes
+    load, effect = axes.lines[0].get_xydata().T
+    np.testing.assert_allclose(effect, 187.5 - load, atol=0.5)
+
+
+@pytest.mark.parametrize("tail", ["lower", "upper"])
+def test_a_tail_fit_lies_on_data_from_its_own_law(tail):
+    inputs = {"e": tc.distribution("weibull_tail", data=BOARDS, tail=tail, fraction=0.3)}
+    left, right = report.plot_tail_fit(tc.Study(inputs, tc.Probability(above=1)).result()).axes
+    law = stats.weibull_min(5, scale=10)
+    x, density = line(left, "fitted law").T
+    np.testing.assert_allclose(density, law.pdf(x), atol=0.01)
+    heights, edges, _ = left.patches[0].get_data()
+    assert heights @ np.diff(edges) == pytest.approx(0.3)
+    for drawn in right.lines:
+        x, chance = drawn.get_xydata().T
+        np.testing.assert_allclose(x, (law.ppf if tail == "lower" else law.isf)(chance), rtol=0.04)
+
+
+def test_alike_inputs_share_a_panel_that_shows_their_density():
+    inputs = {"e": tc.distribution("normal", mean=5e-9, sd=1e-9, count=8), "n": stats.binom(2, 0.5)}
+    alike, discrete = report.plot_inputs(tc.Study(inputs, tc.Probability(above=1)).result()).axes
+    assert alike.get_title("left") == "e_1 and 7 more"
+    x, height = alike.lines[0].get_xydata().T
+    np.testing.assert_allclose(height / height.max(), np.exp(-((x / 1e-9 - 5) ** 2) / 2), atol=0.01)
+    tops = np.array([stem[1] for stem in discrete.collections[0].get_segments()])
+    np.testing.assert_allclose(tops / [1, tops[:, 1].sum()], [[0, 0.25], [1, 0.5], [2, 0.25]])
+
+
+@pytest.mark.parametrize("plot", [plot for plot in PLOTS if plot is not report.plot_inputs])
+def test_a_figure_that_there_cannot_be_yet_says_why(plot):
+    with pytest.raises(tc.TailcoupleError, match=r"yet|No input has"):
+        plot(tc.Study({"a": stats.norm()}, tc.Probability(above=3)).result())
+
+
+def test_wrong_names_are_refused():
+    with pytest.raises(tc.SettingsError, match="Did you mean 'load'"):
+        report.plot_main_effects(plane(), ["laod"])
+    with pytest.raises(tc.SettingsError, match="should name 2"):
+        report.plot_boundary(plane(), ["load", "load"])
+    with pytest.raises(tc.SettingsError, match="Did you mean 'reserve'"):
+        report.plot_leave_one_out(plane(), "reserv")
