@@ -7,6 +7,7 @@ from scipy.special import expit, log_expit, logit
 
 from tailcouple.surrogate.compiled import log_evidence
 from tailcouple.surrogate.features import Array, Features
+from tailcouple.surrogate.powers import correlations
 from tailcouple.surrogate.process import NUGGET, Process
 from tailcouple.surrogate.warp import Warp
 
@@ -20,16 +21,9 @@ class PowerExponential:
     width: Array
 
     def between(self, a: Array, b: Array, draws: slice) -> Array:
-        theta, power = self.theta[draws], self.power[draws]
         d = len(self.width)
-        total = np.zeros((len(theta), len(a), len(b)))
-        for k in range(d):
-            gaps = np.abs(a[:, d + k, None] - b[:, d + k]) / self.width[k]
-            term = power[:, k, None, None] * np.log(gaps + 1e-100)
-            np.exp(term, out=term)
-            term *= theta[:, k, None, None]
-            total -= term
-        return np.exp(np.maximum(total, -100, out=total), out=total)
+        a, b = (np.ascontiguousarray((points[:, d:] / self.width).T) for points in (a, b))
+        return correlations(a, b, self.theta[draws], self.power[draws])
 
     def variance(self, points: Array, draws: slice) -> Array:
         return np.ones((len(self.theta[draws]), len(points)))
@@ -44,6 +38,7 @@ class PublishedModel:
 
     iterations = 100
     warps = False
+    caution = 1.0
 
     def __init__(self, features: Features, points: Array, y: Array, draws: int) -> None:
         self.points, self.y, self.draws = points, y, draws
