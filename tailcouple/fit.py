@@ -6,14 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from tailcouple.design.explore import most_probes, probe
+from tailcouple.design.confirm import next_witness
+from tailcouple.design.explore import next_probe
 from tailcouple.fitting import Evidence
 from tailcouple.method import Method
 from tailcouple.question import Question
-from tailcouple.records import Chain, Run, Step
+from tailcouple.records import Chain, Purpose, Run, Step
 from tailcouple.sampling.interval import Interval, interval
 from tailcouple.sampling.points import Mapper, PlainSet, PointSet
-from tailcouple.sampling.rare import survey
+from tailcouple.sampling.rare import Survey
 from tailcouple.sampling.scan import Scan, locate, scan
 from tailcouple.sampling.stratified import StratifiedSet
 from tailcouple.surrogate.features import Array
@@ -46,29 +47,16 @@ class Fit:
         """A sample of the inputs at which failure is predicted, and its weights."""
         return self.evidence.question.law.values(self.seen.failing.u), self.seen.failing.weights
 
-    def exploration(self, waiting: Sequence[Run] = ()) -> Array | None:
+    def test(self, waiting: Sequence[Run] = ()) -> tuple[Array, Purpose] | None:
         """The next run that must be made before the estimate is trusted, if there is one."""
-        evidence, question, failing = self.evidence, self.evidence.question, self.seen.failing
-        runs = [*evidence.finished, *waiting]
-        probes = sum(run.purpose == "explore" for run in runs)
-        if not len(failing):
+        if not len(self.seen.failing):
             return None
-        margins = evidence.system_margins - self.system.level
-        witnessed = margins.max() > 0 or (self.system.crashes and self.system.crash_is_failure)
-        if not witnessed and not any(run.purpose == "explore" for run in waiting):
-            points = self.system.features.of_scores(failing.u)
-            score = self.system.combine(self.system.predict(points)[1])
-            sure = np.minimum(score, 3) - 10 * (self.system.crash_score(points) > 0)
-            return failing.u[np.lexsort((np.sum(failing.u**2, axis=1), -sure))[0]]
-        if probes >= most_probes(question.law.dimension):
-            return None
-        safe = margins < 0.02 * np.abs(margins).mean()
-        cleared = [run for run, fine in zip(evidence.worked, safe, strict=True) if fine]
-        cleared += [run for run in runs if run.purpose == "explore"]
-        u = question.law.scores(question.law.matrix([run.inputs for run in cleared or runs]))
-        return probe(
-            self.system, failing, u, evidence.locate(runs), question.random("probe", probes)
-        )
+        facts = self.evidence, self.system, self.seen.failing, waiting
+        if (u := next_probe(*facts)) is not None:
+            return u, "explore"
+        if (u := next_witness(*facts)) is not None:
+            return u, "confirm"
+        return None
 
 
 def published_set(question: Question, method: Method, purpose: str) -> PointSet:
@@ -82,30 +70,51 @@ def published_set(question: Question, method: Method, purpose: str) -> PointSet:
 
 def assess(evidence: Evidence, centre: float, chains: dict[str, Chain], mapper: Mapper) -> Fit:
     """The fit that these posterior draws give. It draws the same numbers every time."""
-    question, target = evidence.question, evidence.question.target
-    tail = target.tail if isinstance(target, Quantile) else None
+    question = evidence.question
+    tail = question.target.tail if isinstance(question.target, Quantile) else None
     rng = question.random("assess", len(evidence.finished))
     system = evidence.system(centre, chains)
-    points: PointSet
+
+    def concluded(system: System, points: PointSet, seen: Scan) -> Fit:
+        # Outputs that never varied leave the surrogate blind: the runs are all the sample there is.
+        blind = not seen.probability and not any(chain.draws for chain in chains.values())
+        resolution = 3.7 / len(evidence.worked) if blind else points.resolution
+        bounds = interval(system, seen, tail, resolution, rng)
+        step = _step(evidence, seen, bounds, centre, chains)
+        return _judged(Fit(evidence, system, seen, step), bounds)
+
     if question.method:
         points = published_set(question, question.method, "samples")
         if tail and np.isfinite(level := locate(system, points, tail, mapper)):
             system = system.at(level)
-        seen = scan(system, points, tail, mapper)
-    else:
-        goal = min(question.tolerance or 0.025, 0.05) / 10
-        system, points, seen = survey(system, tail, goal, rng, mapper)
-    bounds = interval(system, seen, tail, points.resolution, rng)
+        return concluded(system, points, scan(system, points, tail, mapper))
 
+    # Only a step that may be the last is worth a large MC set.
+    tolerance = min(question.tolerance or 0.025, 0.1)
+    survey = Survey(system, tail, rng, mapper)
+    fine = tolerance / 10
+    if len(evidence.finished) < question.budget:
+        fit = concluded(*survey.refine(max(tolerance, 0.05) / 3.5))
+        close = fit.step.error <= 1.3 * question.tolerance or fit.step.verdict == "crashes"
+        if not close or fit.step.sampling_error <= fine or fit.test():
+            return fit
+    return concluded(*survey.refine(fine, patient=True))
+
+
+def _step(
+    evidence: Evidence, seen: Scan, bounds: Interval, centre: float, chains: dict[str, Chain]
+) -> Step:
+    """The step in the user's terms, before any verdict of convergence."""
+    target = evidence.question.target
     sign = target.sign if isinstance(target, Quantile) else 1
     lower, upper = sorted([sign * bounds.lower, sign * bounds.upper])
     matters = (seen.bearing >= _NO_BEARING * seen.probability) | (len(chains) == 1)
-    step = Step(
+    return Step(
         n_runs=len(evidence.finished),
         estimate=sign * bounds.value,
         lower=lower,
         upper=upper,
-        probability=tail or bounds.value,
+        probability=target.tail if isinstance(target, Quantile) else bounds.value,
         error=bounds.error,
         sampling_error=seen.sampling_error,
         crash_probability=min(1.0, seen.crash_mass),
@@ -117,7 +126,6 @@ def assess(evidence: Evidence, centre: float, chains: dict[str, Chain], mapper: 
         },
         centre=centre,
     )
-    return _judged(Fit(evidence, system, seen, step), bounds)
 
 
 def _judged(fit: Fit, bounds: Interval) -> Fit:
@@ -126,10 +134,9 @@ def _judged(fit: Fit, bounds: Interval) -> Fit:
     if step.verdict == "no_failure" or not tolerance or stale:
         return fit
     if bounds.error <= tolerance:
-        verdict = "converged" if fit.exploration() is None else "exploring"
-        return replace(fit, step=replace(step, verdict=verdict))
+        return replace(fit, step=replace(step, verdict="exploring" if fit.test() else "converged"))
     lasting = bounds.error - bounds.reducible
     unknown = fit.system.crashes and not fit.system.crash_is_failure
-    if unknown and lasting > tolerance and bounds.reducible < max(tolerance, lasting / 4):
+    if unknown and lasting > tolerance and bounds.reducible < max(tolerance, lasting / 3):
         return replace(fit, step=replace(step, verdict="crashes"))
     return fit

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from tailcouple.question import Question
 from tailcouple.records import Chain, Run, Step
 from tailcouple.surrogate.crashes import fit_crash_region
 from tailcouple.surrogate.features import Array, Features, rounded
-from tailcouple.surrogate.flexible import FlexibleModel, T
+from tailcouple.surrogate.flexible import FlexibleModel
 from tailcouple.surrogate.output import OutputSurrogate
 from tailcouple.surrogate.posterior import Model, sample
 from tailcouple.surrogate.published import PublishedModel
@@ -19,6 +20,7 @@ from tailcouple.surrogate.system import System
 from tailcouple.targets import Limit, Quantile
 
 _IDLE_DRAWS = 2
+_PILOT_RUNS = 100  # a chain with no earlier draws to start from first settles on this many
 
 features_of = lru_cache(maxsize=2)(Features)
 
@@ -80,13 +82,13 @@ class Evidence:
             )
         return float(np.quantile(margins, 0.85))
 
-    def _model(self, margins: Array, centre: float) -> tuple[Model, float]:
+    def _model(self, margins: Array, centre: float, runs: Any = slice(None)) -> tuple[Model, float]:
         spread = float(np.ptp(np.append(margins, centre))) or 1.0
-        y = rounded((margins - centre) / spread)
+        points, y = self.points[runs], rounded((margins[runs] - centre) / spread)
         features, method = features_of(self.question.law), self.question.method
         if method:
-            return PublishedModel(features, self.points, y, method.draws), spread
-        return FlexibleModel(features, self.points, y), spread
+            return PublishedModel(features, points, y, method.draws), spread
+        return FlexibleModel(features, points, y), spread
 
     def chains(self, centre: float, previous: Step | None) -> dict[str, Chain]:
         """Each output's posterior draws. One that has had no bearing on the estimate keeps its
@@ -105,7 +107,11 @@ class Evidence:
             elif old and usable and not old.matters and not due:
                 chains[limit.output] = replace(old, acceptance=None, drift=None)
             else:
-                chains[limit.output] = sample(model, old, self.question.random("chain", n, k))
+                rng = self.question.random("chain", n, k)
+                if not usable and len(margins) > 1.5 * _PILOT_RUNS:
+                    some = rng.choice(len(margins), _PILOT_RUNS, replace=False)
+                    old = sample(self._model(margins, centre, some)[0], None, rng)
+                chains[limit.output] = sample(model, old, rng)
         return chains
 
     def system(self, centre: float, chains: dict[str, Chain]) -> System:
@@ -117,9 +123,7 @@ class Evidence:
             count = _IDLE_DRAWS if chain.acceptance is None else model.draws
             process, warp = model.condition(draws[:count])
             outputs.append(
-                OutputSurrogate(
-                    process, warp, centre, spread, model.warps, T("C", 1) if model.warps else 1
-                )
+                OutputSurrogate(process, warp, centre, spread, model.warps, model.caution)
             )
         features = features_of(self.question.law)
         system = System(features, tuple(outputs), self.series, centre)

@@ -22,14 +22,11 @@ from tailcouple.question import MOST_OUTPUTS, Question
 from tailcouple.records import Purpose, Run, Step
 from tailcouple.sampling.points import Mapper, serial
 from tailcouple.surrogate.features import Array
-from tailcouple.surrogate.flexible import T
 
 __all__ = ["Fit", "check", "choose", "fit", "initial_size", "ready", "restore"]
 
 _FEWEST_RUNS = 4
-_EXPLORE_BELOW = T(
-    "EB", 0.2
-)  # the error at which the default method starts to look for unseen regions
+_EXPLORE_BELOW = 0.2  # the error at which the default method looks for unseen regions
 
 _pools = cache(ThreadpoolController)
 
@@ -70,7 +67,7 @@ def fit(
     centre = evidence.centre(previous)
     made = assess(evidence, centre, evidence.chains(centre, previous), mapper or serial)
     # One narrow interval can be luck. It must follow another, which a run has put to the test.
-    confirmed = previous and previous.error <= T("CONF", 2) * question.tolerance
+    confirmed = previous and previous.error <= 2 * question.tolerance
     if made.step.verdict == "converged" and not confirmed:
         return replace(made, step=replace(made.step, verdict="exploring"))
     return made
@@ -120,9 +117,8 @@ def _proposals(
         ):
             yield u, "recheck", None
         waiting = [*finished[fit.step.n_runs :], *pending]
-        due = max(question.tolerance, 0 if question.method else _EXPLORE_BELOW)
-        if fit.step.error <= due and (u := fit.exploration(waiting)) is not None:
-            yield u, "explore", None
+        if _time_to_explore(question, fit.step, len(runs)) and (test := fit.test(waiting)):
+            yield *test, None
         yield from _searched(question, fit, fit.evidence.locate(waiting))
 
     taken = law.scores(law.matrix([run.inputs for run in runs]))
@@ -134,6 +130,15 @@ def _proposals(
         spare = spare[np.argsort(crashes, kind="stable")]
     for u in spare:
         yield u, "search" if fit else "initial", None
+
+
+def _time_to_explore(question: Question, step: Step, runs: int) -> bool:
+    """The published recipe explores only before it stops. The default method starts once it
+    knows roughly where the failures are, and gives a slow study every third run for it."""
+    if question.method:
+        return step.error <= question.tolerance
+    slow = runs >= 2 * initial_size(question) + 20 and runs % 3 == 0
+    return slow or step.error <= max(question.tolerance, _EXPLORE_BELOW)
 
 
 def _searched(

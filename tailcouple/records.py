@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 Status = Literal["ok", "crashed", "timeout", "unreadable", "pending"]
-Purpose = Literal["initial", "search", "explore", "recheck", "imported"]
+Purpose = Literal["initial", "search", "explore", "confirm", "recheck", "imported"]
 
 DISCREPANCY_LEVELS = (0.0, 0.025, 0.25, 0.5, 0.75, 0.975, 1.0)
 

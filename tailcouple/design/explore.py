@@ -1,64 +1,118 @@
 """Runs that look for failure regions which the surrogate is too sure of itself to suspect."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
+from tailcouple.fitting import Evidence
+from tailcouple.records import Run
 from tailcouple.sampling.points import Weighted
 from tailcouple.surrogate.features import Array
 from tailcouple.surrogate.system import System
 
-_DIRECTIONS = 200
-_WORTH_A_RUN = 0.01
+_HIDDEN_SHARE = 0.15  # a hidden region matters if it would add this much to the probability
+_DIRECTIONS = 200  # of each kind
+_WORTH_A_RUN = 0.005  # the share of the directions that a probe must rule out
 
 
-def most_probes(dimension: int) -> int:
-    return 5 + min(dimension, 8) // 2
+def next_probe(
+    evidence: Evidence, system: System, failing: Weighted, waiting: Sequence[Run]
+) -> Array | None:
+    """The next probe, until none is worth a run or the allowance is spent."""
+    question, law = evidence.question, evidence.question.law
+    margins = evidence.system_margins - system.level
+    runs = [*evidence.finished, *waiting]
+    made = sum(run.purpose == "explore" for run in runs)
+    if made >= _allowance(evidence, system):
+        return None
+    safe = margins < 0.02 * np.abs(margins).mean()
+    cleared = [run for run, fine in zip(evidence.worked, safe, strict=True) if fine]
+    cleared += [run for run in runs if run.purpose == "explore" and run.status != "ok"]
+    u = law.scores(law.matrix([run.inputs for run in cleared or runs]))
+    failed = [run for run, fine in zip(evidence.worked, safe, strict=True) if not fine]
+    strays = [run.inputs for run in failed if run.purpose == "explore"]
+    found = law.scores(law.matrix(strays)) if strays else u[:0]
+    rng = question.random("probe", made)
+    return _best_probe(system, failing, u, found, evidence.locate(runs), rng)
 
 
-def probe(
-    system: System, failing: Weighted, cleared: Array, taken: Array, rng: np.random.Generator
+def _allowance(evidence: Evidence, system: System) -> int:
+    """How many probes to make at most: more, for each that the other runs did not foretell."""
+    foretold = system.combine(np.array([output.left_out()[0] for output in system.outputs]))
+    margins = evidence.system_margins
+    usual = np.median(np.abs(margins[: max(5, len(margins) // 4)] - system.level))
+    missed = np.abs(foretold - margins) > 0.3 * np.maximum(usual, np.abs(margins - system.level))
+    probed = np.array([run.purpose == "explore" for run in evidence.worked])
+    base = 4 + min(evidence.question.law.dimension, 8)
+    return base + min(2 * base, 2 * int(np.sum(missed & probed)))
+
+
+def _best_probe(
+    system: System,
+    failing: Weighted,
+    cleared: Array,
+    found: Array,
+    taken: Array,
+    rng: np.random.Generator,
 ) -> Array | None:
     """The point that would rule out the most hidden regions; None if none is worth a run.
 
-    A hidden region is imagined as a half-space, near enough to add a tenth to the probability.
-    A run in it that did not fail rules it out; `cleared` holds those, in independent standard
-    normal coordinates. `taken` holds the features of all runs.
+    A hidden region is imagined as a half-space, just near enough to matter. A run in it that did
+    not fail rules it out; `cleared` holds those, in independent standard normal coordinates.
+    `found` holds the probes that failed, and `taken` the features of all runs.
     """
     d = failing.u.shape[1]
-    near = -ndtri(0.1 * min(failing.weights.sum(), 1.0))
+    near = -ndtri(_HIDDEN_SHARE * min(failing.weights.sum(), 1.0))
     directions = _directions(failing, rng)
 
     def predicted_safe(u: Array) -> Array:
         points = system.features.of_scores(u)
         return (system.guide(points, 0) < 0) & (system.crash_score(points) < 0)
 
-    hidden = predicted_safe(near * directions) & np.all(directions @ cleared.T < near, axis=1)
-    far = near + 1 + np.sqrt(d) / 2
-    pairs = directions + rng.permutation(directions)
-    pairs /= np.linalg.norm(pairs, axis=1, keepdims=True).clip(1e-9)
-    candidates = np.vstack([(near + 0.3) * directions, far * directions, far * pairs])
-    candidates = candidates.clip(-near - 1, near + 1)
+    unrefuted = np.all(directions @ cleared.T < near, axis=1)
+    hidden = directions[predicted_safe(near * directions) & unrefuted]
+    if not len(hidden):
+        return None
+    # A probe that failed may be the far end of a region that matters. Try its likeliest near end.
+    holds = np.sum(hidden @ found.T > near - 0.3, axis=1)
+    if holds.any():
+        suspects = hidden[holds == holds.max()]
+        outward = _unit(np.vstack([suspects, suspects.mean(axis=0)]))
+        candidates = (near + 0.7) * outward
+        fresh = cdist(system.features.of_scores(candidates), taken).min(axis=1) > 0.5
+        if fresh.any():
+            return candidates[
+                np.argmax(fresh * np.sum(candidates @ suspects.T > near - 0.5, axis=1))
+            ]
+
+    # A point far out along several directions lies in many half-spaces at once.
+    far = near + 0.5 + np.sqrt(d)
+    sums = [hidden[rng.integers(len(hidden), size=(k, 200))].sum(axis=0) for k in (1, 2, 3, 5)]
+    outward = _unit(np.vstack(sums))
+    candidates = np.vstack([(near + 0.2) * outward[:200], far * outward])
+    candidates = candidates.clip(-near - 0.5, near + 0.5)
     fresh = cdist(system.features.of_scores(candidates), taken).min(axis=1) > 0.5
-    ruled_out = np.sum(candidates @ directions[hidden].T >= near, axis=1)
-    ruled_out *= fresh & predicted_safe(candidates)
-    return (
-        candidates[ruled_out.argmax()]
-        if ruled_out.max() >= _WORTH_A_RUN * len(directions)
-        else None
-    )
+    ruled_out = np.sum(candidates @ hidden.T >= near, axis=1) * (fresh & predicted_safe(candidates))
+    enough = ruled_out.max() >= _WORTH_A_RUN * len(directions)
+    return candidates[ruled_out.argmax()] if enough else None
 
 
 def _directions(failing: Weighted, rng: np.random.Generator) -> Array:
-    """Where engineering failures hide: anywhere, along one input, or mirroring a known one."""
+    """Where failures hide: anywhere, along one input, along a few, or mirroring a known one."""
     d = failing.u.shape[1]
     shape = (_DIRECTIONS, d)
     axes = np.resize(np.vstack([np.eye(d), -np.eye(d)]), shape)
-    known = failing.u[
-        rng.choice(len(failing), _DIRECTIONS, p=failing.weights / failing.weights.sum())
-    ]
+    few = rng.random(shape).argsort(axis=1) < rng.integers(2, 4, (_DIRECTIONS, 1))
+    sparse = few * rng.choice([-1, 1], shape) * rng.uniform(0.5, 1, shape)
+    shares = failing.weights / failing.weights.sum()
+    known = failing.u[rng.choice(len(failing), _DIRECTIONS, p=shares)]
     # Averaging each with its like leaves the region's direction without the scatter about it.
-    known = (known @ known.T > np.sum(known**2, axis=1).min() / 2) @ known + 1e-9
+    known = (known @ known.T > np.sum(known**2, axis=1).min() / 2) @ known
     flips = np.where(rng.random(shape) < rng.uniform(0.3, 1.5, (_DIRECTIONS, 1)), -1, 1)
-    directions = np.vstack([rng.standard_normal(shape), axes, known * flips])
-    return directions / np.linalg.norm(directions, axis=1, keepdims=True)
+    return _unit(np.vstack([rng.standard_normal(shape), axes, sparse, known * flips]))
+
+
+def _unit(vectors: Array) -> Array:
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-12)

@@ -7,13 +7,12 @@ from scipy.special import ndtri
 from tailcouple.inputs.joint import JointLaw
 from tailcouple.question import Question
 from tailcouple.surrogate.features import Array
-from tailcouple.surrogate.flexible import T
 
 
 def initial_size(question: Question) -> int:
     if question.method:
         return question.method.initial
-    wanted = max(10, int(T("N0", 1.5) * question.law.dimension) + 2)
+    wanted = max(10, int(1.5 * question.law.dimension) + 2)
     return min(wanted, max(5, question.budget // 2))
 
 

@@ -7,10 +7,8 @@ from tailcouple.sampling.points import Weighted
 from tailcouple.surrogate.features import Array
 from tailcouple.surrogate.output import chance
 from tailcouple.surrogate.system import System
-from tailcouple.surrogate.flexible import T
 
 _DRAWS = 6
-MIX = T("MIX", 0.5)
 
 
 def rank(system: System, doubtful: Weighted, waiting: Array) -> tuple[Array, Array]:
@@ -57,6 +55,4 @@ def _settled(mean: Array, covariance: Array, weights: Array) -> Array:
     misjudged = weights * ndtr(-z)
     slopes = weights * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
     with_sum = correlation @ slopes
-    return (1 - MIX) * (correlation**2 @ misjudged) + MIX * with_sum**2 / np.sqrt(
-        abs(slopes @ with_sum) + 1e-300
-    ) / 2
+    return correlation**2 @ misjudged + with_sum**2 / np.sqrt(abs(slopes @ with_sum) + 1e-300) / 2

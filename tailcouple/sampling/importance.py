@@ -55,7 +55,9 @@ def cover(
         across @ covariance @ across - np.outer(outward, outward)
     )
     axes = np.vstack([outward, directions.T[:0:-1]])
-    widths = np.where(variances[:0:-1] > noise, 1.1 * variances[:0:-1], 1.0)
+    variances = variances[:0:-1]
+    common = np.clip(1.1 * variances.sum() / max(d - 1, 1) + 5 / independent, 0.3, 1)
+    widths = np.where(variances > common * noise, 1.1 * variances, common)
     depth = np.clip(1.5 * outward @ covariance @ outward + 3 / independent, 0.2, None)
     return [Component(share, mean, axes, np.sqrt(np.append(depth, widths)))]
 

@@ -65,22 +65,39 @@ def interval(
         low = bound(-np.inf, -seen.crash_failure_mass)
         high = bound(np.inf, seen.crash_mass - seen.crash_failure_mass)
 
-    value = seen.probability if tail is None else weighted_quantile(*seen.tail, tail)
-    lower = min(value, float(np.quantile(low[1], 0.025, method="lower")))
-    upper = max(value, float(np.quantile(high[1], 0.975, method="higher")))
+    value = (
+        min(seen.probability, 1.0)
+        if tail is None
+        else weighted_quantile(seen.tail[0], seen.tail[1], tail)
+    )
+    plain = bound(None, 0.0) if system.crashes and not system.crash_is_failure else low
+    lower, upper = _ends(value, low[1], high[1], plain[1], ratio=tail is None)
     if tail is None:
         upper = min(1.0, upper if value else max(upper, resolution))
-        value = min(value, 1.0)
     elif tail < resolution:  # the quantile lies beyond the last point of the set
         upper = np.inf
     if not seen.probability:
         return Interval(value, lower, upper, np.inf, np.inf)
-    ends = np.array([np.quantile(side[0], [0.025, 0.975]) for side in (low, high)])
-    ends /= seen.probability
-    error = max(1 - ends[0, 0], ends[1, 1] - 1)
-    return Interval(
-        value, min(lower, value), upper, float(error), float(np.ptp(ends, axis=1).max() / 2)
-    )
+    least, most = _ends(seen.probability, low[0], high[0], plain[0], ratio=True)
+    error = max(1 - least / seen.probability, most / seen.probability - 1)
+    reducible = max(np.ptp(np.quantile(side[0], [0.025, 0.975])) for side in (low, high)) / 2
+    return Interval(value, lower, upper, error, float(reducible / seen.probability))
+
+
+def _ends(value: float, low: Array, high: Array, plain: Array, ratio: bool) -> tuple[float, float]:
+    """The paths' central 95%, widened to hold the same spread about the estimate.
+
+    Paths fail more than their mean does wherever the density is convex, so their median lies
+    above the estimate. A simulator that is tamer than the paths lies nearer the estimate.
+    """
+    lower = float(np.quantile(low, 0.025, method="lower"))
+    upper = float(np.quantile(high, 0.975, method="higher"))
+    middle = float(np.quantile(plain, 0.5, method="lower"))
+    if ratio:
+        moved = [end * value / middle for end in (lower, upper)] if middle else [0.0]
+    else:
+        moved = [end + value - middle for end in (lower, upper) if np.isfinite(value - middle)]
+    return min(lower, value, *moved), max(upper, value, *moved)
 
 
 def _paths(system: System, points: Array, rng: np.random.Generator, in_margins: bool) -> Array:

@@ -31,17 +31,19 @@ class Weighted:
         return cls(np.vstack([s.u for s in samples]), np.concatenate([s.weights for s in samples]))
 
     def thin(self, interest: Array, count: int, offset: float) -> tuple["Weighted", Array]:
-        """At most `count` points, taken systematically in proportion to weight times `interest`
+        """About `count` points, taken systematically in proportion to weight times `interest`
         and reweighted so that sums over them stay unbiased; and their indices."""
         sizes = self.weights * interest
         kept = np.flatnonzero(sizes > 0)
         if len(kept) <= count:
             return Weighted(self.u[kept], self.weights[kept]), kept
-        ladder = np.cumsum(sizes[kept])
-        step = ladder[-1] / count
-        rungs = np.searchsorted(ladder, (np.arange(count) + offset) * step).clip(max=len(kept) - 1)
-        kept, repeats = np.unique(kept[rungs], return_counts=True)
-        return Weighted(self.u[kept], repeats * step / interest[kept]), kept
+        # The heaviest points are taken for certain, and the rest share the places that remain.
+        heaviest = np.sort(sizes[kept])[::-1]
+        steps = np.cumsum(heaviest[::-1])[::-1][:count] / np.arange(count, 0, -1)
+        chances = np.minimum(sizes[kept] / steps.min(), 1)
+        taken = np.diff(np.floor(np.cumsum(chances) + offset), prepend=0) > 0
+        kept = kept[taken]
+        return Weighted(self.u[kept], self.weights[kept] / chances[taken]), kept
 
 
 class PointSet(Protocol):

@@ -1,6 +1,7 @@
 """The default MC set: find where the surrogate may fail, then sample there until it is enough."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -13,52 +14,62 @@ from tailcouple.surrogate.features import Array
 from tailcouple.surrogate.system import System
 
 _PESSIMISM = 2.5  # standard deviations added to the prediction in looking for failure regions
-_FIRST_SIZE, _LARGEST_SIZE = 2**9, 2**15
+_FIRST_SIZE = 2**9
 
 
-def survey(
-    system: System, tail: float | None, goal: float, rng: np.random.Generator, mapper: Mapper
-) -> tuple[System, ImportanceSet, Scan]:
-    """Scan a set whose relative sampling error is below `goal`, or small beside the surrogate's.
+class Survey:
+    """Importance sampling of one system's failure regions, to any precision.
 
-    For a quantile of probability `tail`, the system comes back at the level that was found.
+    For a quantile of probability `tail`, the system moves to the level that is found.
     """
-    d = system.features.law.dimension
-    seeds = 100 + 4 * d
 
-    def ascend(function: Callable[[Array], Array], **end: float) -> Climb:
-        return climb(lambda u: function(system.features.of_scores(u)), d, rng, seeds=seeds, **end)
+    def __init__(
+        self, system: System, tail: float | None, rng: np.random.Generator, mapper: Mapper
+    ) -> None:
+        self._system, self._tail, self._rng, self._mapper = system, tail, rng, mapper
+        self._dimension = system.features.law.dimension
+        if tail:
+            likely = self._climb(system.rough_margin, probability=tail)
+            if np.isfinite(likely.level):
+                self._system = system = system.at(likely.level)
+        else:
+            likely = self._climb(lambda points: system.guide(points, 0), level=0)
+        climbs = [likely, self._climb(lambda points: system.guide(points, _PESSIMISM), level=0)]
+        if crashes := system.crashes:
+            climbs.append(self._climb(lambda points: crashes.moments(points)[0], level=0))
+            climbs.append(self._climb(lambda points: crashes.score(points) + _PESSIMISM, level=0))
+        self._reach = max(1.0, -ndtri(min(likely.probability, 0.5)))
+        found = [c for c in climbs if c.probability > RAREST]
+        self._first = [part for c in found for part in cover(c.u, len(c.u) / 4, 1.0)]
+        self._first += _at_runs(system, self._first, self._reach)
+        self._scan(self._first, _FIRST_SIZE)
 
-    if tail:
-        likely = ascend(system.rough_margin, probability=tail)
-        if np.isfinite(likely.level):
-            system = system.at(likely.level)
-    else:
-        likely = ascend(lambda points: system.guide(points, 0), level=0)
-    climbs = [likely, ascend(lambda points: system.guide(points, _PESSIMISM), level=0)]
-    if crashes := system.crashes:
-        climbs.append(ascend(lambda points: crashes.moments(points)[0], level=0))
-        climbs.append(ascend(lambda points: crashes.score(points) + _PESSIMISM, level=0))
-    found = [c for c in climbs if c.probability > RAREST]
-    components = [part for c in found for part in cover(c.u, len(c.u) / 4, 1.0)]
-    reach = max(1.0, -ndtri(min(likely.probability, 0.5)))
-    components += _at_runs(system, components, reach)
+    def _climb(self, function: Callable[[Array], Array], **end: float) -> Climb:
+        of_scores, d = self._system.features.of_scores, self._dimension
+        return climb(lambda u: function(of_scores(u)), d, self._rng, seeds=100 + 4 * d, **end)
 
-    size = _FIRST_SIZE
-    while True:
-        points = ImportanceSet(defend(components, d, reach), size, int(rng.integers(2**63)))
-        if tail and np.isfinite(level := locate(system, points, tail, mapper)):
-            system = system.at(level)
-        seen = scan(system, points, tail, mapper)
-        if not seen.probability:
-            return system, points, seen
-        wanted = max(goal, 0.1 * seen.misjudged / seen.probability)
-        if seen.sampling_error <= wanted or size == _LARGEST_SIZE:
-            return system, points, seen
-        growth = np.clip(np.ceil(1.5 * np.log2(seen.sampling_error / wanted)), 1, 3)
-        size = min(_LARGEST_SIZE, size << int(growth))
-        kept = [Component(c.share / 8, c.mean, c.axes, c.sds) for c in components]
-        components = _refitted(seen.failing, rng) + kept[: 4 * 16]
+    def _scan(self, components: list[Component], size: int) -> None:
+        mixture = defend(components, self._dimension, self._reach)
+        self._points = points = ImportanceSet(mixture, size, int(self._rng.integers(2**63)))
+        if self._tail:
+            level = locate(self._system, points, self._tail, self._mapper)
+            self._system = self._system.at(level) if np.isfinite(level) else self._system
+        self._seen = scan(self._system, points, self._tail, self._mapper)
+
+    def refine(self, goal: float, patient: bool = False) -> tuple[System, ImportanceSet, Scan]:
+        """Scan ever larger sets, until the relative sampling error is below `goal` or small
+        beside the surrogate's."""
+        share, largest = (0.03, 2**15) if patient else (0.15, 2**12)
+        while self._seen.probability and self._points.size < largest:
+            seen = self._seen
+            excess = seen.sampling_error / max(goal, share * seen.misjudged / seen.probability)
+            if excess <= 1:
+                break
+            growth = int(np.clip(np.round(1.5 * np.log2(excess)), 1, 3))
+            kept = [replace(c, share=c.share / 8) for c in self._first]
+            size = min(largest, self._points.size << growth)
+            self._scan(_refitted(seen.failing, self._rng) + kept, size)
+        return self._system, self._points, self._seen
 
 
 def _refitted(failing: Weighted, rng: np.random.Generator) -> list[Component]:

@@ -108,6 +108,9 @@ def _scan_part(system: System, points: PointSet, tail: float | None, index: int)
     doubt = (1 + np.minimum(score**2, 1e6) / 4) ** -3
     if system.crashes:
         doubt = np.maximum(doubt, (1 + crash_score**2 / 4) ** -3)
+    misjudged = float(weights @ chance(-np.abs(score)))
+    # Common points far outweigh a rare event. Uncapped, their faint doubt would crowd it out.
+    doubt *= np.minimum(1, 0.02 * (weights @ (fails | crashes) + misjudged) / weights)
     offset = np.random.default_rng(index).random()
     doubtful, kept = sample.thin(doubt, DOUBTFUL_POINTS, offset)
     top = np.empty((2, 0))
@@ -118,7 +121,7 @@ def _scan_part(system: System, points: PointSet, tail: float | None, index: int)
         mass=np.bincount(replicate, weights * fails, points.replicates),
         crash_mass=float(weights @ crashes),
         crash_failure_mass=float(weights @ (crashes & fails)),
-        misjudged=float(weights @ chance(-np.abs(score))),
+        misjudged=misjudged,
         bearing=(system.pivotal(scores) * chance(scores if system.series else -scores)) @ weights,
         tail=top,
         doubtful=doubtful,

@@ -1,6 +1,8 @@
 """The loops that take most of a study's time. The tests hold each against plain NumPy."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
@@ -8,20 +10,27 @@ import numpy as np
 
 from tailcouple.surrogate.features import Array
 
-# Reordered sums let the loops vectorise; infinities and NaNs keep their meaning.
-kernel: Any = numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract", "arcp", "nsz"},
-                         error_model="numpy")  # fmt: skip
+
+def kernel(function: Callable[..., Any]) -> Any:
+    # Reordered sums let the loops vectorise; infinities and NaNs keep their meaning.
+    fastmath = {"reassoc", "contract", "arcp", "nsz"}
+    compile_ = partial(numba.njit, function, nogil=True, fastmath=fastmath, error_model="numpy")
+    try:
+        return compile_(cache=True)
+    except RuntimeError:  # there is no folder that the cache may be written to
+        return compile_()
 
 
 @kernel
 def _decay(x: float) -> float:
-    """exp(-x) for x >= 0, as eight squarings of a series: unlike the C library's, it vectorises."""
-    t = (x if x < 60.0 else 60.0) * (-1 / 256)
-    e = 1 / 120 + t * (1 / 720 + t * (1 / 5040 + t / 40320))
-    e = t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * e))))
-    for _ in range(8):
-        e = e * (2 + e)
-    return 1 + e
+    """exp(-x) for x >= 0, to 1e-14. Unlike the C library's, it vectorises."""
+    x = x if x < 100.0 else 100.0
+    halvings = np.int32(x * (1 / math.log(2)) + 0.5)
+    t = halvings * math.log(2) - x
+    t2 = t * t
+    even = 1 + t2 * (1 / 2 + t2 * (1 / 24 + t2 * (1 / 720 + t2 * (1 / 40320 + t2 / 3628800))))
+    odd = 1 + t2 * (1 / 6 + t2 * (1 / 120 + t2 * (1 / 5040 + t2 * (1 / 362880 + t2 / 39916800))))
+    return (even + t * odd) * np.int64((1023 - halvings) << 52).view(np.float64)
 
 
 @kernel
@@ -63,6 +72,20 @@ def covariances(a: Array, b: Array, blend: Array, rates: Array, shares: Array) -
         za, zb = _blended(a, blend[draw]), _blended(b, blend[draw])
         for i in range(len(a)):
             _row(za, i, zb, rates[draw], shares[draw], out[draw, i], work)
+    return out
+
+
+@kernel
+def variances(points: Array, blend: Array, shares: Array) -> Array:
+    """The diagonal of `covariances`, by draw and point."""
+    d = blend.shape[1]
+    out = np.empty((len(blend), len(points)))
+    for draw in range(len(blend)):
+        for i in range(len(points)):
+            square = 0.0
+            for k in range(d):
+                square += (points[i, k] + blend[draw, k] * (points[i, d + k] - points[i, k])) ** 2
+            out[draw, i] = shares[draw, 0] * square + shares[draw, 1] + shares[draw, 2]
     return out
 
 

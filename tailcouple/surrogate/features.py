@@ -1,11 +1,13 @@
 """The coordinates that surrogates see, which are free of the user's units."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from tailcouple.inputs.joint import JointLaw
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 
 _REACH = 12.0
 _DENSITY = 128

@@ -1,28 +1,18 @@
 """The default model, whose coordinates, trend, smoothness and warp are all sampled."""
 
-import os
 from dataclasses import dataclass
 
 import numpy as np
 
-from tailcouple.surrogate.compiled import covariances, log_evidence
+from tailcouple.surrogate.compiled import covariances, log_evidence, variances
 from tailcouple.surrogate.features import Array, Features
 from tailcouple.surrogate.process import NUGGET, Process
 from tailcouple.surrogate.warp import Warp
 
-
-def T(name, default):
-    return float(os.environ.get("T_" + name, default))
-
-
-_CHOICES = ["values", "trend", "roughness", "noise", "remote", "bend", "power", "squash"]
-_LENGTH_SD = T("LSD", 0.9)
-_COMMON_SD = 0.7
-AWAY = T("AWAY", 1)
-AWAYP = T("AWAYP", 1)
-L0 = T("L0", 3)
-R0 = T("R0", -2.5)
-SQ = T("SQ", 1)
+_CHOICES = ["values", "trend", "roughness", "noise", "bend", "power", "squash"]
+_LENGTH_SD = 0.9  # of one input's log length about the others'
+_COMMON_SD = 0.7  # of the log length that they share
+_STEEPEST = 20  # the warp's slope at the edge of the data, over its slope at the threshold
 
 
 @dataclass(frozen=True)
@@ -41,16 +31,11 @@ class Layered:
         return covariances(a, b, self.blend[draws], self.rates[draws], self.shares[draws])
 
     def variance(self, points: Array, draws: slice) -> Array:
-        blend, shares = self.blend[draws], self.shares[draws]
-        d = blend.shape[1]
-        scores, values = points[:, :d].T, points[:, d:].T
-        squares = (1 - blend) ** 2 @ scores**2 + blend**2 @ values**2
-        squares += 2 * blend * (1 - blend) @ (scores * values)
-        return shares[:, :1] * squares + shares[:, 1:2] + shares[:, 2:]
+        return variances(points, self.blend[draws], self.shares[draws])
 
 
 class FlexibleModel:
-    """The posterior of the log lengths and of eight choices, each standard normal a priori.
+    """The posterior of the log lengths and of seven choices, each standard normal a priori.
 
     The maps from a choice to its effect have flat stretches, which give prior mass to the exact
     special cases: raw values, normal scores, no noise, no warp. `y` is 0 at the threshold and
@@ -58,9 +43,12 @@ class FlexibleModel:
     """
 
     walkers = 32
-    iterations = int(T("IT", 30))
-    draws = int(T("D", 12))
+    iterations = 30
+    draws = 12
     warps = True
+    caution = 1.5
+    """Widens every prediction. No stationary process is right about a kinked function, and
+    without this the intervals of such problems cover too seldom."""
 
     def __init__(self, features: Features, points: Array, y: Array) -> None:
         self.points, self.y = points, y
@@ -68,7 +56,7 @@ class FlexibleModel:
         self.parameters = [f"log_length[{name}]" for name in names] + _CHOICES
         self.steps = np.ones(len(self.parameters))
         self._d = len(names)
-        self._typical = np.log(L0 * np.sqrt(self._d))
+        self._typical = np.log(3 * np.sqrt(self._d))
         # A very heavy tail would put most of the runs in one corner of the values.
         self._tame = np.maximum(features.at_score(5), -features.at_score(-5)) < 200
         self._inner = (y > y.min()) & (y < y.max())
@@ -89,11 +77,11 @@ class FlexibleModel:
     def _parts(self, draws: Array) -> tuple[Layered, Warp, Array, Array, Array]:
         """The kernel, the warp, the warped data, its noise and the warp's log Jacobian."""
         draws = np.minimum(np.maximum(draws, -8), 12)
-        values, trend, roughness, noise, remote, bend, power, squash = draws[:, self._d :].T
+        values, trend, roughness, noise, bend, power, squash = draws[:, self._d :].T
 
         shares = np.empty((len(draws), 3))
         shares[:, 0] = np.exp(2 * (2 * trend + 1.5 * np.maximum(trend, 0) - 1)) / self._d
-        shares[:, 2] = 1 / (1 + np.exp(-2 * (R0 + 2.5 * roughness)))
+        shares[:, 2] = 1 / (1 + np.exp(-2 * 2.5 * (roughness - 1)))
         shares[:, 1] = 1 - shares[:, 2]
         blend = np.minimum(np.maximum(0.5 + values, 0), 1)[:, None] * self._tame
         kernel = Layered(blend, np.exp(-2 * draws[:, : self._d]), shares)
@@ -101,10 +89,15 @@ class FlexibleModel:
         # The pole of the Box-Cox map lies beyond the data and the threshold, by 1 / nearness.
         nearness = np.expm1(4 * np.minimum(np.maximum(np.abs(bend) - 0.4, 0), 4))
         edge = np.where(bend > 0, -min(self.y.min(), 0), max(self.y.max(), 0))
+        power = np.minimum(np.maximum(0.7 * power, -1), 0.9)
+        # A map that is far steeper at the data's edge than at the threshold would spend the
+        # model on values that do not matter.
+        steepest = np.expm1(np.minimum(np.log(_STEEPEST) / (1 - power), 12))
+        nearness /= 1 + nearness * edge / steepest
         warp = Warp.of(
             np.sign(bend) * nearness / (1 + nearness * edge),
-            np.minimum(np.maximum(0.7 * power, -1), 0.9),
-            SQ * np.expm1(2.5 * np.minimum(np.maximum(squash, 0), 3)),
+            power,
+            np.expm1(2.5 * np.minimum(np.maximum(squash, 0), 3)),
         )
         w, log_slope = warp.apply(self.y)
         # The two extreme runs fix the location and scale, which have improper priors. Leaving
@@ -114,10 +107,7 @@ class FlexibleModel:
 
         variance = kernel.variance(self.points, slice(None))
         jitter = 1e-8 * np.expm1(6 * np.maximum(noise - 0.5, 0))
-        # Runs far from the threshold may be fitted loosely: a kink there is no concern of ours.
-        loose = AWAY * 1e-5 * np.expm1(7 * np.maximum(remote, 0))
-        distance = np.abs(w / np.abs(w).max(axis=1, keepdims=True).clip(1e-300))
-        noises = NUGGET * variance + jitter[:, None] + loose[:, None] * distance ** (2 * AWAYP)
+        noises = NUGGET * variance + jitter[:, None]
         return kernel, warp, w, noises, jacobian
 
     def log_posterior(self, draws: Array) -> Array:

@@ -26,7 +26,7 @@ class OutputSurrogate:
     centre: float
     spread: float
     warps: bool
-    caution: float = 1.0
+    caution: float
     """Multiplies every predictive standard deviation."""
 
     def __len__(self) -> int:

@@ -26,6 +26,7 @@ class Model(Protocol):
     draws: int
     """How many draws predictions use."""
     warps: bool
+    caution: float
 
     def start(self, rng: np.random.Generator) -> Array: ...
 
@@ -40,7 +41,7 @@ def sample(model: Model, previous: Chain | None, rng: np.random.Generator) -> Ch
     if previous and previous.parameters == model.parameters and previous.draws:
         walkers, least, most = np.resize(previous.draws, walkers.shape), 1, 4
     # With many runs, one more moves the posterior little, and a likelihood costs much.
-    iterations = max(4, round(model.iterations * min(1, (300 / len(model.y)) ** 2)))
+    iterations = max(4, round(model.iterations * min(1, (250 / len(model.y)) ** 2)))
     batch = max(1, _MATRIX_ENTRIES // len(model.y) ** 2)
 
     def log_posterior(draws: Array) -> Array:
