@@ -17,13 +17,9 @@ from tailcouple.surrogate.features import Array
 _SAMPLE = 2**14
 _CURVE_POINTS = 17
 _REPLICATES = 4  # of the set over which a curve averages the other inputs
+_WELL_FORETOLD = 0.8
 _TAIL = 0.1
 _TAIL_NAMES = np.array(["none", "lower", "upper", "both"])
-
-_CORRELATED = (
-    "Some inputs are correlated. Each effect includes what the input's partners do as they move "
-    "with it, so the percentages need not add up to 100."
-)
 
 
 def sensitivity(fit: Fit) -> xr.Dataset:
@@ -60,9 +56,27 @@ def sensitivity(fit: Fit) -> xr.Dataset:
         {
             "response": response.description,
             "runs": len(fit.evidence.worked),
-            "note": _CORRELATED if law.correlated else "",
+            "note": _note(law, response, margin),
         },
     )
+
+
+def _note(law: JointLaw, response: Response, margin: Array) -> str:
+    """What a reader of the percentages must know."""
+    notes = []
+    if not np.ptp(margin):
+        notes.append("Every run gave the same response, so there is no variance to divide.")
+    if (foretold := response.foretold()) < _WELL_FORETOLD:
+        notes.append(
+            f"These figures are rough: predicting each run from the others explains only "
+            f"{max(foretold, 0):.0%} of their variance. More runs will improve them."
+        )
+    if law.correlated:
+        notes.append(
+            "Some inputs are correlated. Each effect includes what the input's partners do as "
+            "they move with it, so the percentages need not add up to 100."
+        )
+    return " ".join(notes)
 
 
 def _normal_net(dimension: int, size: int, rng: np.random.Generator) -> Array:

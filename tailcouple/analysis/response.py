@@ -19,7 +19,7 @@ class Response:
     def __init__(self, fit: Fit, sample: Array) -> None:
         self._system, limits = fit.system, fit.evidence.limits
         # A warp's inverse has a pole, and one point near it would hold all of the variance.
-        seen = fit.evidence.margins
+        self._seen = seen = fit.evidence.margins
         span = np.ptp(seen, axis=1)
         self._bounds = np.column_stack([seen.min(axis=1) - span, seen.max(axis=1) + span])
         self._scales = np.ones(len(limits))
@@ -58,6 +58,15 @@ class Response:
         """Each posterior draw's prediction at these features."""
         parts = np.array_split(points, 1 + len(points) * len(self._scales) // 200_000)
         return np.hstack([self._system.combine(self._margins(part)) for part in parts])
+
+    def foretold(self) -> float:
+        """The share of the runs' variance that predicting each from the others explains."""
+        left_out = np.array([output.left_out()[0] for output in self._system.outputs])
+        seen, predicted = (
+            self._system.combine(np.clip(margins.T, *self._bounds.T).T / self._scales[:, None])
+            for margins in (self._seen, left_out)
+        )
+        return float(1 - np.mean((predicted - seen) ** 2) / seen.var()) if np.ptp(seen) else 1.0
 
     def variance_of_means(self, groups: Array) -> Array:
         """The posterior variance, within a draw, of the mean response over each group of features.

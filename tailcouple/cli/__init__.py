@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from tailcouple.cli import check, init, offline, plugins, report, run, status
+from tailcouple.cli import check, init, offline, plugins, report, run, sensitivity, status
 from tailcouple.cli.common import say
 from tailcouple.errors import SettingsError, TailcoupleError
 
@@ -62,6 +62,7 @@ def _with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
 _COMMANDS: list[Callable[..., None]] = [
     init.init,
     check.check,
+    sensitivity.sensitivity,
     run.run,
     status.status,
     report.report,

@@ -52,7 +52,8 @@ class StratifiedSet:
 
     @property
     def replicates(self) -> int:
-        return min(self.per_stratum, 50) if self._enumerated else 50
+        # Groups of unequal size would pass for sampling error, unless they are all large.
+        return self.per_stratum if self._enumerated and self.per_stratum <= 1000 else 50
 
     @property
     def resolution(self) -> float:
