@@ -8,6 +8,7 @@ import numpy as np
 
 from tailcouple.design.confirm import next_witness
 from tailcouple.design.explore import next_probe
+from tailcouple.design.initial import initial_size
 from tailcouple.fitting import Evidence
 from tailcouple.method import Method
 from tailcouple.question import Question
@@ -135,8 +136,19 @@ def _judged(fit: Fit, bounds: Interval) -> Fit:
         return fit
     if bounds.error <= tolerance:
         return replace(fit, step=replace(step, verdict="exploring" if fit.test() else "converged"))
-    lasting = bounds.error - bounds.reducible
-    unknown = fit.system.crashes and not fit.system.crash_is_failure
-    if unknown and lasting > tolerance and bounds.reducible < max(tolerance, lasting / 3):
-        return replace(fit, step=replace(step, verdict="crashes"))
+    if bounds.own_error <= tolerance and _crash_region_is_mapped(fit):
+        return replace(fit, step=replace(step, verdict="exploring" if fit.test() else "crashes"))
     return fit
+
+
+def _crash_region_is_mapped(fit: Fit) -> bool:
+    """Whether the region that crashes is too large to converge, and has had its share of runs."""
+    question, step = fit.evidence.question, fit.step
+    size = step.crash_probability / step.probability
+    if question.on_crash == "failure" or size <= question.tolerance:
+        return False
+    crashes = [i for i, run in enumerate(fit.evidence.finished) if run.crashed]
+    enough = (
+        step.n_runs - max(crashes[0], initial_size(question)) >= 24 + 2 * question.law.dimension
+    )
+    return len(crashes) >= 3 and (enough or step.error <= 1.25 * size + question.tolerance)

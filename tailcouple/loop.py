@@ -135,8 +135,8 @@ def _proposals(
 def _time_to_explore(question: Question, step: Step, runs: int) -> bool:
     """The published recipe explores only before it stops. The default method starts once it
     knows roughly where the failures are, and gives a slow study every third run for it."""
-    if question.method:
-        return step.error <= question.tolerance
+    if question.method or step.verdict == "exploring":
+        return step.verdict == "exploring"
     slow = runs >= 2 * initial_size(question) + 20 and runs % 3 == 0
     return slow or step.error <= max(question.tolerance, _EXPLORE_BELOW)
 

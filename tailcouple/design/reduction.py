@@ -35,10 +35,11 @@ def rank(system: System, doubtful: Weighted, waiting: Array) -> tuple[Array, Arr
         for i in range(len(points), len(mean)):  # a label tells about half of what a value would
             covariance -= np.outer(covariance[i], covariance[i]) / (1.5 * covariance[i, i])
         here = slice(len(points))
-        safe = chance(-system.combine(scores))
-        edge = _settled(mean[here], covariance[here, here], doubtful.weights * safe)
+        # Where the outputs fail, a crash that counts as failure changes nothing.
+        stake = chance(-system.combine(scores)) if system.crash_is_failure else 1
+        edge = _settled(mean[here], covariance[here, here], doubtful.weights * stake)
         # A run on the working side of the edge is worth more: it gives the outputs as well.
-        gain += edge * np.sqrt(works * (1 - works)) * works
+        gain += edge * works * np.sqrt(1 - works)
     order = np.argsort(-gain, kind="stable")
     return doubtful.u[order], gain[order]
 

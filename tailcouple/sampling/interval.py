@@ -24,8 +24,8 @@ class Interval:
     upper: float
     error: float
     """The larger side of the tail probability's interval, as a fraction of it."""
-    reducible: float
-    """The part of `error` that more runs can remove; the rest is the crash region's."""
+    own_error: float
+    """What `error` would be if the surrogate were trusted where the simulator crashes."""
 
 
 def interval(
@@ -78,10 +78,12 @@ def interval(
         upper = np.inf
     if not seen.probability:
         return Interval(value, lower, upper, np.inf, np.inf)
-    least, most = _ends(seen.probability, low[0], high[0], plain[0], ratio=True)
-    error = max(1 - least / seen.probability, most / seen.probability - 1)
-    reducible = max(np.ptp(np.quantile(side[0], [0.025, 0.975])) for side in (low, high)) / 2
-    return Interval(value, lower, upper, error, float(reducible / seen.probability))
+
+    def error(low: Array, high: Array) -> float:
+        ends = _ends(seen.probability, low, high, plain[0], ratio=True)
+        return max(abs(end / seen.probability - 1) for end in ends)
+
+    return Interval(value, lower, upper, error(low[0], high[0]), error(plain[0], plain[0]))
 
 
 def _ends(value: float, low: Array, high: Array, plain: Array, ratio: bool) -> tuple[float, float]:

@@ -1,7 +1,6 @@
 """Where the simulator crashes: a probit Gaussian process, fitted by expectation propagation."""
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -12,8 +11,11 @@ from tailcouple.surrogate.flexible import Layered
 from tailcouple.surrogate.process import cholesky
 
 _ONE = slice(1)
-_BLUR = 0.01**2  # the variance of the probit noise: the region's edge is sharp
+_BLUR = 0.004**2  # the variance of the probit noise: the region's edge is sharp
 _PRIOR_MEAN = -1.0  # without evidence, the simulator works
+# The size, length and log prior of the departure from a half-space. Small islands need strong
+# evidence: once allowed, they may be anywhere, and no number of runs rules them all out.
+_SHAPES = [(0.05, 3.0, 0.0), (0.5, 3.0, 0.0), (1.5, 3.0, 0.0), (1.5, 1.5, -6.0), (1.5, 0.6, -20.0)]
 
 
 @dataclass(frozen=True)
@@ -47,13 +49,13 @@ class CrashRegion:
 def fit_crash_region(points: Array, crashed: Array) -> CrashRegion:
     """The best supported of a few kernels, which range from a half-space to small islands."""
     d = points.shape[1] // 2
-    shapes = [(0.05, 3.0), *product((0.4, 1.5), (3.0, 1.5)), (1.5, 0.6)]
     fits = []
-    for size, length in shapes:
+    for size, length, log_prior in _SHAPES:
         rates = np.full((1, d), 1 / (length**2 * d))
-        shares = np.array([[0.25**2 / np.sqrt(d), 0.9 * size**2, 0.1 * size**2]])
-        fits.append(_propagate(Layered(np.zeros((1, d)), rates, shares), points, 2 * crashed - 1))
-    return max(fits, key=lambda fit: fit.log_evidence)
+        shares = np.array([[0.25**2 / np.sqrt(d), 0.98 * size**2, 0.02 * size**2]])
+        fit = _propagate(Layered(np.zeros((1, d)), rates, shares), points, 2 * crashed - 1)
+        fits.append((fit.log_evidence + log_prior, fit))
+    return max(fits, key=lambda scored: scored[0])[1]
 
 
 def _propagate(kernel: Layered, points: Array, labels: Array) -> CrashRegion:
@@ -63,7 +65,7 @@ def _propagate(kernel: Layered, points: Array, labels: Array) -> CrashRegion:
     for _ in range(60):
         sites = precision, shift
         factor = cholesky(prior + np.diag(1 / precision))
-        whiten = solve_triangular(factor, np.diag(np.ones(len(points))), lower=True)
+        whiten = solve_triangular(factor, np.eye(len(points)), lower=True)
         weights = whiten.T @ (whiten @ (shift / precision))
         variance = np.maximum(prior.diagonal() - np.sum((whiten @ prior) ** 2, axis=0), 1e-12)
         cavity = 1 / np.maximum(1 / variance - precision, 1e-6)
