@@ -11,6 +11,7 @@ import random
 import threading
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import psutil
@@ -85,40 +86,37 @@ def runs(options):
 
 
 def predict(options):
-    small = tc.Method.published()
-    result = tc.estimate(
-        COLUMN.simulator, COLUMN.inputs, tc.Probability(below=0), method=small, budget=40, seed=0,
-        tolerance=0,
-    )  # fmt: skip
-    question = replace(result._question, method=tc.Method.published(samples=int(options.points)))
-    taken, estimates = {}, set()
+    target, method = tc.Probability(below=0), tc.Method.published(samples=10_000)
+    study = tc.estimate(
+        COLUMN.simulator, COLUMN.inputs, target, method=method, budget=40, tolerance=0, seed=0
+    )
+
+    def step(points, mapper):
+        question = replace(study._question, method=replace(method, samples=int(points)))
+        return loop.fit(question, study._runs, study._steps[-1], mapper).step
+
+    taken, steps = {}, []
     for count in (1, 2):
-        settings = {
-            "threads_per_worker": 1,
-            "host": "127.0.0.1",
-            "dashboard_address": "127.0.0.1:0",
-        }
-        with LocalCluster(n_workers=count, **settings) as cluster, Client(cluster) as client:
-            workers = list(client.nthreads())
-            mapper = Sharer(client, lambda workers=workers: workers)
-            if count == 1:  # a study would not use a lone worker, so send it everything at once
-
-                def mapper(function, items, client=client):
-                    call = calls.packed(remote.apply, function, items)
-                    return calls.opened(*calls.beside_tasks(client, call).values())
-
-            times, peak = [], watch_memory()
-            for _ in range(1 + options.repeats):  # the first loads the libraries on the workers
-                start = time.perf_counter()
-                fit = loop.fit(question, result._runs, result._steps[-1], mapper)
-                times.append(time.perf_counter() - start)
-                estimates.add((fit.step.estimate, fit.step.lower, fit.step.upper))
-            taken[count] = np.median(times[1:])
-            print(
-                f"{count} worker(s): {taken[count]:.2f} s a step, at most {peak():.0f} MB a process"
-            )
+        loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+        with (
+            LocalCluster(n_workers=count, threads_per_worker=1, **loopback) as cluster,
+            Client(cluster) as client,
+        ):
+            everywhere = partial(on_every_worker, client)
+            step(1000, everywhere)  # loads the libraries on the workers
+            # A study would not use a lone worker, so that one is sent all the parts at once.
+            mapper = Sharer(client, client.nthreads) if count > 1 else everywhere
+            peak, start = watch_memory(), time.perf_counter()
+            steps.append(step(options.points, mapper))
+            taken[count] = time.perf_counter() - start
+            print(f"{count} worker(s): {taken[count]:.1f} s, at most {peak():.0f} MB a process")
     print(f"speed-up: {taken[1] / taken[2]:.2f} (target: at least 1.6)")
-    print(f"the same numbers every time: {len(estimates) == 1}")
+    print(f"the same numbers: {steps[0] == steps[1]}")
+
+
+def on_every_worker(client, function, items):
+    replies = calls.beside_tasks(client, calls.packed(remote.apply, function, items))
+    return calls.opened(replies.popitem()[1])
 
 
 def watch_memory():
@@ -147,6 +145,5 @@ if __name__ == "__main__":
     )
     parser.add_argument("--problems", nargs="+", default=["oscillator", "rp14", "four_branch"])
     parser.add_argument("--points", type=float, default=1e7, help="predict: the size of the MC set")
-    parser.add_argument("--repeats", type=int, default=3, help="predict: timed steps")
     options = parser.parse_args()
     measures[options.measure](options)

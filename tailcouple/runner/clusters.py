@@ -17,6 +17,7 @@ from tailcouple.runner import queues
 from tailcouple.runner.options import Options
 
 _CONNECT_SECONDS = 15
+_NOISY = ("distributed", "distributed.client", "tornado", "tornado.application")
 
 
 @contextmanager
@@ -29,8 +30,8 @@ def connect(options: Options, directory: Path, preload: list[str]) -> Iterator[C
         yield options.client
         return
     with ExitStack() as stack:
-        for library in ("distributed", "tornado"):  # what matters to the user is raised
-            stack.enter_context(_silenced(logging.getLogger(library)))
+        for name in _NOISY:  # what matters to the user is raised
+            stack.enter_context(_silenced(logging.getLogger(name)))
         if options.scheduler is not None:
             address = options.scheduler
         elif options.queue:

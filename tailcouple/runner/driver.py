@@ -46,8 +46,7 @@ def conduct(
         job = Job(simulator, options.retries, options.threads)
         stack.enter_context(_result_attached(campaign))
         campaign.recover()
-        campaign.halt_on_crashes()
-        campaign.update()
+        _take_stock(campaign)
         if options.serial:
             _one_by_one(campaign, job, folder, progress)
         elif _has_work(campaign):
@@ -63,6 +62,14 @@ def conduct(
                 f"larger one. {' '.join(result.warnings)}"
             )
         return result
+
+
+def _take_stock(campaign: Campaign) -> None:
+    """Fit, but only once the pending runs are made, as an unbroken serial study would."""
+    campaign.halt_on_crashes()
+    finished, pending = campaign.runs()
+    if not pending or len(finished) >= campaign.question.budget:
+        campaign.update()
 
 
 def _has_work(campaign: Campaign) -> bool:
@@ -86,8 +93,7 @@ def _one_by_one(campaign: Campaign, job: Job, folder: Path, progress: Progress) 
         progress.show(campaign.ledger)
         campaign.refresh_history()
         campaign.finish([job.attempt(run, folder)])
-        campaign.halt_on_crashes()
-        campaign.update()
+        _take_stock(campaign)
     progress.show(campaign.ledger)
 
 

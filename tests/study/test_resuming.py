@@ -34,7 +34,7 @@ def same(result, other):
 def test_a_journal_cut_anywhere_ends_on_the_same_history(original, study):
     path = study / "journal.jsonl"
     lines = path.read_bytes().splitlines(keepends=True)
-    for whole in [0, 1, 2, *range(10, len(lines))]:
+    for whole in range(len(lines)):
         torn = [b"", lines[whole][: len(lines[whole]) // 2], lines[whole][:-1]][whole % 3]
         path.write_bytes(b"".join(lines[:whole]) + torn)
         before = finished(study)
