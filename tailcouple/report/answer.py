@@ -26,20 +26,21 @@ def answer(result: Result) -> Answer:
     target = result._question.target
     subject = f"the probability that {event(result)}"
     if isinstance(target, Quantile):
-        subject = f"the value that {event(result)} with probability {target.tail:g}"
+        subject = f"the quantile that {event(result)} with probability {target.tail:g}"
     if not result._steps:
         return Answer(f"There is no estimate yet of {subject}.")
     value, lower, upper = advice.figures(result.value, *result.interval)
     if not math.isfinite(result.value):
         return Answer(f"The runs so far give no finite estimate of {subject}.")
-    odds = ""
-    if not isinstance(target, Quantile):
-        if result.value == 0:
-            reach = f" Its 95% interval reaches up to {upper}." if result.interval[1] else ""
-            return Answer(f"No failure was found, so {subject} could not be estimated.{reach}")
-        odds = f" (about 1 in {_rounded(1 / result.value)})" if result.value < 0.2 else ""
-    rest = f"{odds}, with a 95% interval from {lower} to {upper}."
-    return Answer(f"T{subject[1:]} is estimated at ", value, rest)
+    interval = f"with a 95% interval from {lower} to {upper}."
+    if isinstance(target, Quantile):
+        opening = f"With probability {target.tail:g}, {event(result)} a quantile estimated at "
+        return Answer(opening, value, f", {interval}")
+    if result.value == 0:
+        reach = f" Its 95% interval reaches up to {upper}." if result.interval[1] else ""
+        return Answer(f"No failure was found, so {subject} could not be estimated.{reach}")
+    odds = f" (about 1 in {_rounded(1 / result.value)})" if result.value < 0.2 else ""
+    return Answer(f"T{subject[1:]} is estimated at ", value, f"{odds}, {interval}")
 
 
 def _rounded(number: float) -> str:

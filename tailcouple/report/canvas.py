@@ -8,11 +8,12 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Literal, ParamSpec, TypeVar
+from typing import Any, Literal, ParamSpec, TypeVar
 
 import matplotlib.style
 import numpy as np
 from matplotlib import ticker
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -55,6 +56,7 @@ _STYLE = {
 }
 _LOCK = threading.RLock()  # two style contexts that overlapped would not restore the user's
 
+Style = dict[str, Any]
 P = ParamSpec("P")
 R = TypeVar("R")
 
@@ -91,7 +93,7 @@ def panels(count: int, height: float, columns: int | None = None) -> tuple[Figur
 
 def legend(figure: Figure) -> None:
     """One legend beneath the panels, where it can hide no data."""
-    entries = {}
+    entries: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from tailcouple.errors import TailcoupleError
 from tailcouple.report import canvas
-from tailcouple.report.canvas import BLUE, GREY, PALE, PLUM, SKY
+from tailcouple.report.canvas import BLUE, PALE, PLUM, SKY
 from tailcouple.report.inputs import chosen
 from tailcouple.result import Result
 
@@ -66,8 +66,7 @@ def plot_main_effects(result: Result, inputs: Sequence[str] | None = None) -> Fi
         x, lower, upper = (curve[key].values for key in ("value", "effect_lower", "effect_upper"))
         axes.fill_between(x, lower, upper, color=SKY, linewidth=0)
         axes.plot(x, curve["effect"].values, color=BLUE)
-        axes.set_title(f"{main[name]:.1f}%", loc="right", color=GREY, fontsize=7.5, pad=2)
-        axes.set_xlabel(canvas.label(name, 22))
+        axes.set_xlabel(f"{canvas.label(name, 64 // columns)} ({main[name]:.1f}%)")
         axes.locator_params(nbins=4)
         if index:
             axes.sharey(grid[0])

@@ -11,7 +11,7 @@ from tailcouple.errors import SettingsError, TailcoupleError
 from tailcouple.inputs.joint import JointLaw
 from tailcouple.inputs.marginal import Marginal
 from tailcouple.report import canvas
-from tailcouple.report.canvas import BLUE, GREY, INK, PALE, RED, SKY
+from tailcouple.report.canvas import BLUE, GREY, INK, PALE, RED, SKY, Style
 from tailcouple.result import Result
 from tailcouple.settings import suggest
 
@@ -102,7 +102,7 @@ def _rug(axes: Axes, data: np.ndarray) -> None:
     """A tick for each measurement, less those that would be drawn on top of another."""
     cells = np.round(_MOST_TICKS * (data - data[0]) / (np.ptp(data) or 1))
     ticks = data[np.unique(cells, return_index=True)[1]]
-    rug = {"color": INK, "markersize": 7, "markeredgewidth": 0.5, "label": "measurements"}
+    rug: Style = {"color": INK, "markersize": 7, "markeredgewidth": 0.5, "label": "measurements"}
     axes.plot(ticks, np.zeros(len(ticks)), "|", **rug)
 
 

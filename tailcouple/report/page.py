@@ -30,6 +30,7 @@ from tailcouple.report import (
 )
 from tailcouple.result import Result
 from tailcouple.settings import checked
+from tailcouple.targets import Quantile
 
 # Control characters, halves of surrogate pairs, and the marks that reverse the text after them.
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\u202a-\u202e\u2066-\u2069]")
@@ -72,6 +73,7 @@ def _render(result: Result, study: str) -> str:
         study=study,
         subject=advice.subject(result._question.target),
         written=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
+        quantile=isinstance(result._question.target, Quantile),
         fitted=bool(result._steps),
         simulator=result._simulator,
         versions=result._versions,

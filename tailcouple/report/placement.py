@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from tailcouple.errors import TailcoupleError
 from tailcouple.fitting import Evidence
 from tailcouple.report import canvas
-from tailcouple.report.canvas import AMBER, BLUE, BLUSH, GREY, INK, PLUM, RED, SKY
+from tailcouple.report.canvas import AMBER, BLUE, BLUSH, GREY, INK, PLUM, RED, SKY, Style
 from tailcouple.report.inputs import chosen
 from tailcouple.result import Result
 from tailcouple.targets import Quantile
@@ -20,9 +20,10 @@ _PURPOSES = {
     "initial": ("o", GREY, "initial design"),
     "search": ("o", BLUE, "search"),
     "explore": ("^", PLUM, "look for unseen regions"),
+    "confirm": ("v", INK, "confirmation"),
     "recheck": ("D", AMBER, "recheck of a crash"),
 }
-_CRASH: dict[str, Any] = {"color": AMBER, "markeredgewidth": 1.3, "label": "crash"}
+_CRASH: Style = {"color": AMBER, "markeredgewidth": 1.3, "label": "crash"}
 _MOST_NUMBERS = 60
 _GRID = 90
 
@@ -50,12 +51,14 @@ def plot_runs(result: Result) -> Figure:
     crashed = np.array([run.crashed for run in evidence.finished])
     order = np.arange(1, len(crashed) + 1)
 
-    figure, (axes,) = canvas.panels(1, 2.9)
-    for purpose, (marker, colour, text) in _PURPOSES.items():
-        if (these := np.array([run.purpose == purpose for run in evidence.worked])).any():
-            axes.plot(order[~crashed][these], distance[these], marker, color=colour, label=text)
+    figure, (axes,) = canvas.panels(1, 2.5)
+    purposes = np.array([run.purpose for run in evidence.worked])
+    for purpose in dict.fromkeys(purposes):
+        marker, colour, text = _PURPOSES.get(purpose, ("o", INK, purpose))
+        these = purposes == purpose
+        axes.plot(order[~crashed][these], distance[these], marker, color=colour, label=text)
     if crashed.any():
-        top = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+        top: Style = {"transform": axes.get_xaxis_transform(), "clip_on": False}
         axes.plot(order[crashed], np.full(crashed.sum(), 1.05), "x", **top, **_CRASH)
     if known:
         size = np.abs(distance)
@@ -80,7 +83,7 @@ def _distances(evidence: Evidence, level: float) -> tuple[np.ndarray, int, str]:
         spread = np.ptp(evidence.margins, axis=1, keepdims=True)
         scaled = evidence.margins / np.where(spread > 0, spread, 1)
         deciding = scaled.max(axis=0) if evidence.series else scaled.min(axis=0)
-        return deciding, 1, "Deciding output's excess / its range"
+        return deciding, 1, "Deciding excess / its range"
     name = canvas.label(first.output, 24)
     if len(limits) > 1:
         name = "Largest output" if evidence.series == (first.sign > 0) else "Smallest output"
@@ -97,7 +100,7 @@ def plot_boundary(result: Result, inputs: Sequence[str] | None = None) -> Figure
     curve instead.
     """
     law, fit = result._question.law, result._fitted()
-    figure, (axes,) = canvas.panels(1, 3.0 if law.dimension == 1 else 4.3)
+    figure, (axes,) = canvas.panels(1, 3.0 if law.dimension == 1 else 3.9)
     finished = result._runs[: result.runs]
     x = law.matrix([run.inputs for run in finished])
     evidence = _evidence(result)
@@ -124,10 +127,15 @@ def plot_boundary(result: Result, inputs: Sequence[str] | None = None) -> Figure
                 np.cumsum(weights), (np.arange(600) + 0.5) / 600 * weights.sum()
             )
             cloud = failing[np.unique(picks)][:, pair].T
-            faint = {"color": RED, "alpha": 0.13, "markeredgewidth": 0, "markersize": 6}
+            faint: Style = {"color": RED, "alpha": 0.13, "markeredgewidth": 0, "markersize": 6}
             axes.plot(*cloud, "o", label="predicted failures", **faint)
         if likeliest := [[p["inputs"][name] for name in names] for p in result.failure_points]:
-            star = {"color": "gold", "markeredgecolor": INK, "markeredgewidth": 0.6, "zorder": 4}
+            star: Style = {
+                "color": "gold",
+                "markeredgecolor": INK,
+                "markeredgewidth": 0.6,
+                "zorder": 4,
+            }
             text = "most likely failure point"
             axes.plot(*np.transpose(likeliest), "*", markersize=11, label=text, **star)
         points = x[:, pair]
@@ -212,5 +220,5 @@ def _number(axes: Axes, points: np.ndarray) -> None:
         clear = all(np.any(np.abs(places[index] - place) > (0.025, 0.035)) for place in taken)
         if clear and len(taken) < _MOST_NUMBERS:
             taken.append(places[index])
-            offset = {"xytext": (3, 3), "textcoords": "offset points"}
+            offset: Style = {"xytext": (3, 3), "textcoords": "offset points"}
             axes.annotate(str(index + 1), tuple(points[index]), fontsize=6, **offset)

@@ -9,7 +9,7 @@ from tailcouple.advice import UNSETTLED_DRIFT
 from tailcouple.errors import TailcoupleError
 from tailcouple.records import Step
 from tailcouple.report import canvas
-from tailcouple.report.canvas import BLUE, GREY, INK, RED, SKY
+from tailcouple.report.canvas import BLUE, GREY, INK, RED, SKY, Style
 from tailcouple.result import Result
 from tailcouple.targets import Quantile
 
@@ -27,7 +27,7 @@ def plot_estimate(result: Result) -> Figure:
     """The estimate and its 95% interval after each fit, and the interval against the tolerance."""
     rows = [(s.n_runs, s.estimate, s.lower, s.upper, s.error) for s in _steps(result)]
     runs, estimate, lower, upper, error = np.array(rows).T
-    figure, (left, right) = canvas.panels(2, 2.8)
+    figure, (left, right) = canvas.panels(2, 2.3)
     quantile = isinstance(result._question.target, Quantile)
     low, high = (_quantile_range if quantile else _probability_range)(estimate, lower, upper)
     if quantile:
@@ -100,10 +100,10 @@ def plot_discrepancy(result: Result) -> Figure:
     _, whisker_low, box_low, median, box_high, whisker_high, most = levels
     width = 0.6 * (np.diff(runs).min() if len(runs) > 1 else 1)
 
-    figure, (axes,) = canvas.panels(1, 2.6)
+    figure, (axes,) = canvas.panels(1, 2.1)
     axes.set_yscale("symlog", linthresh=1, linscale=0.5)
     axes.vlines(runs, whisker_low, whisker_high, color=BLUE, linewidth=0.7, zorder=1)
-    box = {"facecolor": SKY, "edgecolor": BLUE, "linewidth": 0.7, "zorder": 2}
+    box: Style = {"facecolor": SKY, "edgecolor": BLUE, "linewidth": 0.7, "zorder": 2}
     axes.bar(runs, box_high - box_low, width, box_low, label="middle half", **box)
     axes.hlines(median, runs - width / 2, runs + width / 2, color=INK, label="median")
     axes.plot(runs, most, "o", color=GREY, markersize=2, label="the most doubtful point")
@@ -121,7 +121,7 @@ def plot_mcmc(result: Result) -> Figure:
     """The sampler's acceptance rate and drift at each fit, with a line for each output."""
     steps = _steps(result)
     runs = [step.n_runs for step in steps]
-    figure, (left, right) = canvas.panels(2, 2.0)
+    figure, (left, right) = canvas.panels(2, 1.7)
     names = list(dict.fromkeys(name for step in steps for name in step.chains))
     line = {"color": BLUE, "linewidth": 0.9, "markersize": 2, "alpha": len(names) ** -0.4}
     for axes, key in ((left, "acceptance"), (right, "drift")):

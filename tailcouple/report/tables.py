@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from tailcouple.advice import UNSETTLED_DRIFT
+from tailcouple.inputs.marginal import Marginal
 from tailcouple.records import Run
 from tailcouple.report.inputs import groups
 from tailcouple.report.validation import left_out, ranked_outputs
@@ -20,7 +22,17 @@ _LOG_LINES = 15
 
 
 def number(value: float, digits: int = 5) -> str:
-    return f"{value:.{digits}g}".replace("e+0", "e").replace("e+", "e")
+    text = f"{value:.{digits}g}"
+    if "e+" in text and abs(value) < 1e8:
+        return f"{float(text):.0f}"
+    return text.replace("e+0", "e").replace("e+", "e")
+
+
+def _values(marginal: Marginal, values: ArrayLike) -> list[str]:
+    """Values of an input, with more digits if it varies little for its size."""
+    low, high = marginal.from_scores([-3.0, 3.0])
+    extra = math.log10(max(abs(low), abs(high)) / (high - low)) if high > low else 0
+    return [number(value, max(5, 4 + int(extra))) for value in np.ravel(values)]
 
 
 def surrogates(result: Result) -> list[dict[str, Any]]:
@@ -52,8 +64,8 @@ def failure(result: Result) -> list[dict[str, Any]]:
                 "name": name,
                 "importance": 100 * result.importance[name],
                 "tail": tail,
-                "median": float(marginal.from_scores(0.0)),
-                "points": list(zip(values, places, strict=True)),
+                "median": _values(marginal, marginal.from_scores(0.0))[0],
+                "points": list(zip(_values(marginal, values), places, strict=True)),
             }
         )
     return sorted(rows, key=lambda row: -row["importance"])
@@ -69,8 +81,8 @@ def _place(z: float) -> str:
 def inputs(result: Result) -> list[dict[str, Any]]:
     scores = ndtri([0.001, 0.5, 0.999])
     return [
-        {"names": names, "marginal": marginal, "quantiles": marginal.from_scores(scores)}
-        for marginal, names in groups(result._question.law).items()
+        {"names": names, "marginal": m, "quantiles": _values(m, m.from_scores(scores))}
+        for m, names in groups(result._question.law).items()
     ]
 
 
@@ -84,7 +96,8 @@ class Crashed:
 
 
 def crashes(result: Result) -> list[Crashed]:
-    rows, shown = [], set()
+    rows = []
+    shown: set[str] = set()
     for place, run in enumerate(result._runs, 1):
         if run.crashed:
             log = "\n".join(run.log.rstrip().splitlines()[-_LOG_LINES:])

@@ -56,7 +56,7 @@ def plot_leave_one_out(result: Result, output: str | None = None) -> Figure:
     """
     output = ranked_outputs(result)[0] if output is None else output
     check, name = left_out(result, output), canvas.label(output, 24)
-    figure, (left, right) = canvas.panels(2, 2.9)
+    figure, (left, right) = canvas.panels(2, 2.7)
     room = 0.08 * np.ptp(check.observed)
     low, high = check.observed.min() - room, check.observed.max() + room
     # One wild prediction must not squeeze the rest into a corner.

@@ -56,8 +56,9 @@ def test_the_boxes_are_the_quartiles_of_the_diagnostic():
 
 def test_runs_are_placed_by_their_distance_from_the_threshold():
     axes = report.plot_runs(plane()).axes[0]
-    place, distance = line(axes, "initial design").T
-    np.testing.assert_allclose(distance, plane().history.y.values[place.astype(int) - 1, 0] - 50)
+    points = np.vstack([each.get_xydata() for each in axes.lines if each.get_marker() != "None"])
+    expected = list(enumerate(plane().history.y.values[:, 0] - 50, 1))
+    np.testing.assert_allclose(sorted(points.tolist()), expected)
     assert axes.get_ylabel() == "reserve − 50"
     (failure,) = axes.patches
     assert failure.get_y() == 0 > failure.get_height()

@@ -2,13 +2,15 @@ import os
 import re
 import subprocess
 
+import numpy as np
 import pytest
 from report_rig import ODD_INPUTS, ODD_OUTPUT, Page, odd, page_of, plane, quantile
 from scipy import stats
 
 import tailcouple as tc
-from tailcouple.report import write
+from tailcouple.report import tables, write
 from tailcouple.report.answer import event
+from tailcouple.surrogate.output import OutputSurrogate
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -38,10 +40,10 @@ def test_it_opens_with_the_answer(path):
 def test_the_failure_point_is_in_the_users_units(path):
     text = Page(path).text
     for row, importance in (
-        ("load (\\d+)% upper 100 top", 64),
-        ("strength (\\d+)% lower 137.5 bottom", 36),
+        ("load (\\d+)% upper 100", 64),
+        ("strength (\\d+)% lower 137.5", 36),
     ):
-        share, value = re.search(rf"{row} \S+ {NUMBER}", text).groups()
+        share, value = re.search(rf"{row} {NUMBER}", text).groups()
         assert (float(share), float(value)) == pytest.approx((importance, 124), abs=2)
 
 
@@ -67,7 +69,7 @@ def test_a_browser_prints_it(path, need, tmp_path):
 
 def test_a_quantile_that_has_not_converged(tmp_path):
     result, page = quantile(), page_of(quantile(), tmp_path)
-    opening = "The value that the output y is below with probability 0.01 is estimated at "
+    opening = "With probability 0.01, the output y is below a quantile estimated at "
     assert float(re.search(opening + NUMBER, page.text)[1]) == pytest.approx(result.value, 1e-3)
     assert "Not converged." in page.text and "Tail fit" in page.figures()
     assert result.warnings and all(warning in page.text for warning in result.warnings)
@@ -82,7 +84,8 @@ def test_names_and_logs_stay_text(tmp_path):
     figures = page.figures()
     assert len(figures) == 10
     for title in ("The runs and the failure boundary", "Functional ANOVA", "Main effects"):
-        assert {ODD_INPUTS[0], ODD_INPUTS[1].replace("\x07", " ")} <= set(figures[title])
+        labels = {text.partition(" (")[0] for text in figures[title]}
+        assert {ODD_INPUTS[0], ODD_INPUTS[1].replace("\x07", " ")} <= labels
 
 
 @pytest.mark.parametrize("simulator", [lambda a: a, lambda a: 1.0], ids=["bounded", "constant"])
@@ -93,6 +96,24 @@ def test_finding_no_failure_is_not_a_probability_of_zero(simulator, tmp_path):
     text = page_of(result, tmp_path).text
     assert "No failure was found" in text[:100] and "Not converged." in text
     assert "estimated at" not in text and not re.search(r"\b(nan|inf)\b", text)
+
+
+def test_the_published_recipe_on_inputs_of_extreme_sizes(tmp_path):
+    inputs = {
+        "gap": stats.lognorm(2, scale=1e-9),
+        "modulus": stats.norm(2e11, 1e5),
+        "count": stats.poisson(4000),
+    }
+
+    def simulator(gap, modulus, count):
+        return None if modulus > 2e11 + 2e5 else [(modulus - 2e11) / 1e5, count / 4000]
+
+    settings = {"budget": 11, "tolerance": 0, "seed": 1, "on_crash": "failure"}
+    method = tc.Method.published(initial=10, samples=2000, candidates=100)
+    result = tc.estimate(simulator, inputs, tc.Probability(above=1.5), method=method, **settings)
+    page = page_of(result, tmp_path)
+    assert len(page.figures()) == 9 and "Convergence not tested." in page.text
+    assert "1.99999691e11 2e11 2.00000309e11" in page.text
 
 
 def test_a_study_that_has_barely_begun(tmp_path):
@@ -150,3 +171,12 @@ def test_a_write_that_fails_leaves_the_old_page(tmp_path, monkeypatch):
     assert path.read_bytes() == before and list(path.parent.iterdir()) == [path]
     with pytest.raises(tc.SettingsError, match="is not a file"):
         write(unstarted(), tmp_path)
+
+
+def test_errors_larger_than_the_surrogate_expects_are_flagged(monkeypatch):
+    assert [row["overconfident"] for row in tables.surrogates(plane())] == [False]
+    errors = np.resize([0.1, -0.5, 3.0], plane().runs)
+    monkeypatch.setattr(OutputSurrogate, "left_out", lambda _: (errors, errors))
+    (row,) = tables.surrogates(plane())
+    assert row["overconfident"] and row["worst"] == 3
+    assert row["runs"] - row["within"] == plane().runs // 3
