@@ -17,7 +17,7 @@ EXAMPLES = ("python", "executable", "floor", "short_column")
 
 def init(
     example: Annotated[
-        str, typer.Argument(metavar="[EXAMPLE]", help=f"One of {', '.join(EXAMPLES)}.")
+        str, typer.Argument(metavar="EXAMPLE", help=f"One of {', '.join(EXAMPLES)}.")
     ] = "python",
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="The folder to write it in.", show_default=False)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from tailcouple import advice
-from tailcouple.record.ledger import output_names
 from tailcouple.result import Result
 from tailcouple.targets import Limit, Quantile
 
@@ -54,7 +53,7 @@ def _rounded(number: float) -> str:
 def event(result: Result) -> str:
     """The failure in words; for a quantile, less the value."""
     target = result._question.target
-    outputs = output_names([run for run in result._runs if run.status == "ok"])
+    outputs = next((list(run.outputs) for run in result._runs if run.status == "ok"), [])
     if not outputs:  # Until a run has worked, only the target knows any names.
         named = [table for table in target.settings().values() if isinstance(table, dict)]
         outputs = [*target._named(), *(name for table in named for name in table)]
