@@ -11,7 +11,8 @@ from tailcouple.method import Method
 from tailcouple.question import OnCrash
 from tailcouple.record import header, history
 from tailcouple.record.journal import JOURNAL
-from tailcouple.record.ledger import Ledger, screened
+from tailcouple.record.ledger import Ledger
+from tailcouple.record.screening import screened
 from tailcouple.result import Result
 from tailcouple.runner.driver import conduct
 from tailcouple.runner.options import Options

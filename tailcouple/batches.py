@@ -15,6 +15,7 @@ from tailcouple.inputs.joint import JointLaw
 from tailcouple.inputs.layout import loose
 from tailcouple.inputs.tables import Table, read_table
 from tailcouple.record.ledger import Ledger, output_names
+from tailcouple.record.screening import named_in
 from tailcouple.records import Run, Status
 from tailcouple.settings import suggest
 from tailcouple.study import imported
@@ -103,7 +104,7 @@ class _Sheet:
     ) -> None:
         declared = (study.simulator_table or {}).get("outputs")
         known = seen or (list(map(str, declared)) if isinstance(declared, dict | list) else [])
-        named = _named_outputs(study.target.settings())
+        named = named_in(study.target)
         taken = ["id", *study.law.names, *named, *known]
         details = [name for name in _DETAILS if name not in taken]
         self.table = table = read_table(path, taken + details, **reading)
@@ -163,13 +164,6 @@ class _Sheet:
             status = "crashed"
         reason = texts.get("reason") or f"told as a crash in {self.table.name}"
         return replace(run, status=status, outputs={}, reason=reason)
-
-
-def _named_outputs(target: dict[str, Any]) -> list[str]:
-    if output := target.get("output"):
-        return [output] if isinstance(output, str) else list(dict.fromkeys(output))
-    sides = [target.get(side) for side in ("above", "below")]
-    return [name for side in sides if isinstance(side, Mapping) for name in side]
 
 
 def _has_digits(table: Table, column: str) -> bool:

@@ -18,7 +18,8 @@ from tailcouple.errors import SettingsError, TailcoupleError
 from tailcouple.question import Question
 from tailcouple.record import header, history
 from tailcouple.record.journal import JOURNAL, Entry, Journal, strict
-from tailcouple.record.ledger import Ledger, output_names, screened
+from tailcouple.record.ledger import Ledger, output_names
+from tailcouple.record.screening import refuse_new_outputs, screened
 from tailcouple.records import Run, Step
 from tailcouple.result import Result
 from tailcouple.sampling.points import Mapper
@@ -49,6 +50,7 @@ class Campaign:
         self._journal: Journal | None = None
         self._fit: loop.Fit | None = None
         self._lock = threading.RLock()
+        self._announcing = threading.Lock()
         self._history_due = 0.0
         self._history_stale = True
         if directory is not None:
@@ -115,13 +117,16 @@ class Campaign:
     def finish(self, runs: Sequence[Run]) -> None:
         """Record finished runs, all or none."""
         self._record_runs(runs, precious=True)
-        for run in runs:
-            plugins.run_finished(run)
+        with self._announcing:  # a plugin need not be thread-safe
+            for run in runs:
+                plugins.run_finished(run)
 
     def check_outputs(self) -> None:
         """Raise if the runs so far show that the target names an unknown output."""
-        if outputs := output_names(self.finished):
+        finished = self.finished
+        if outputs := output_names(finished):
             loop.check(self.question, outputs)
+            refuse_new_outputs(finished, self.question.target)
 
     def update(self) -> None:
         """Fit again if runs have finished since the last step."""

@@ -2,6 +2,8 @@
 
 import html
 import math
+import os
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from pathlib import Path
 from statistics import NormalDist
@@ -14,7 +16,8 @@ from tailcouple.errors import SettingsError, TailcoupleError
 from tailcouple.inputs.joint import JointLaw
 from tailcouple.question import Question
 from tailcouple.record import history
-from tailcouple.record.ledger import Ledger, screened
+from tailcouple.record.ledger import Ledger
+from tailcouple.record.screening import screened
 from tailcouple.settings import suggest
 from tailcouple.targets import Probability
 
@@ -58,7 +61,10 @@ class Result:
         if not self._steps:
             return None
         step = self._steps[-1]
-        return loop.restore(self._question, self._runs[: step.n_runs], step)
+        # The last step's MC set is the largest, and its parts release the interpreter's lock.
+        with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
+            runs = self._runs[: step.n_runs]
+            return loop.restore(self._question, runs, step, lambda *job: list(pool.map(*job)))
 
     def _fitted(self) -> "loop.Fit":
         if self._fit is None:

@@ -14,6 +14,7 @@ from tailcouple.errors import Crash, SettingsError
 from tailcouple.inputs.joint import JointLaw
 from tailcouple.method import Method
 from tailcouple.question import OnCrash
+from tailcouple.record.screening import refuse_new_outputs
 from tailcouple.records import Run
 from tailcouple.result import Result
 from tailcouple.settings import Real, Whole, checked, suggest
@@ -82,10 +83,16 @@ class Study:
     def _finish(self, run: Run, outputs: Any, seconds: float | None) -> None:
         if seconds is not None:
             run = replace(run, seconds=checked(Annotated[Real, Field(ge=0)], seconds, "seconds"))
+        values = outputs.values() if isinstance(outputs, Mapping) else [outputs]
+        if any(isinstance(value, str | bytes) for value in values):
+            raise SettingsError(
+                f"outputs is {outputs!r:.200}, but it should hold numbers, not text."
+            )
         try:
             run = replace(run, status="ok", outputs=named_outputs(outputs))
         except Crash as crash:
             run = replace(run, status=crash.status, reason=crash.reason)
+        refuse_new_outputs([*self._campaign.finished, run], self._campaign.question.target)
         self._campaign.finish([run])
         self._campaign.refresh_history()
         self._campaign.check_outputs()

@@ -1,7 +1,7 @@
 """The state of a study: what its journal's entries add up to."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,6 @@ from tailcouple.errors import SettingsError
 from tailcouple.question import MOST_RUNS
 from tailcouple.record import journal
 from tailcouple.records import Run, Step
-from tailcouple.targets import Target
 
 _RUN = TypeAdapter(Run)
 _STEP = TypeAdapter(Step)
@@ -123,24 +122,3 @@ class Ledger:
 
 def output_names(runs: Sequence[Run]) -> list[str]:
     return list(dict.fromkeys(name for run in runs for name in run.outputs))
-
-
-def screened(runs: Sequence[Run], target: Target) -> list[Run]:
-    """`runs`, with each that lacks an output which the target needs turned into a crash.
-
-    The journal keeps such a run as it came, since another target may find it whole.
-    """
-    outputs = output_names(runs)
-    try:
-        needed = [limit.output for limit in target.limits(outputs)]
-    except SettingsError as error:
-        return [_unreadable(run, str(error)) for run in runs]
-    result = []
-    for run in runs:
-        lacking = ", ".join(name for name in needed if name not in run.outputs)
-        result.append(_unreadable(run, f"it did not give {lacking}") if lacking else run)
-    return result
-
-
-def _unreadable(run: Run, reason: str) -> Run:
-    return replace(run, status="unreadable", reason=reason) if run.status == "ok" else run

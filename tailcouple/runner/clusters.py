@@ -14,6 +14,7 @@ from distributed import Client
 
 from tailcouple.errors import SettingsError, TailcoupleError
 from tailcouple.runner import queues
+from tailcouple.runner.local import address_in
 from tailcouple.runner.options import Options
 
 _CONNECT_SECONDS = 15
@@ -88,14 +89,12 @@ def _local(options: Options, preload: list[str]) -> Iterator[str]:
             scratch,
             json.dumps(plan, default=str),
         ]
-        with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as process:
-            while process.poll() is None:
-                with suppress(OSError, ValueError):
-                    address = json.loads(Path(scratch, "scheduler.json").read_bytes())["address"]
-                    break
+        process = subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True)
+        try:
+            while not (address := address_in(Path(scratch))):
+                if process.poll() is not None:
+                    raise TailcoupleError("The local Dask cluster could not start; see above.")
                 time.sleep(0.02)
-            else:
-                raise TailcoupleError(
-                    "The local Dask cluster could not start; see the error above."
-                )
             yield address
+        finally:
+            process.communicate()

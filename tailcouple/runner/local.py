@@ -10,7 +10,6 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from importlib import import_module
 from multiprocessing.connection import wait
 from pathlib import Path
@@ -34,6 +33,14 @@ _CONFIG = {
 }
 
 
+def address_in(scratch: Path) -> str | None:
+    """The scheduler's address, once it has started."""
+    try:
+        return json.loads((scratch / "scheduler.json").read_bytes())["address"]
+    except (OSError, ValueError):
+        return None
+
+
 def _scheduler(scratch: Path, plan: dict[str, Any]) -> Scheduler:
     return Scheduler(port=0, scheduler_file=str(scratch / "scheduler.json"), **_LOOPBACK)
 
@@ -42,7 +49,7 @@ def _worker(scratch: Path, plan: dict[str, Any]) -> Worker:
     np.random.seed()  # noqa: NPY002  (forked workers would give a noisy model the same noise)
     sys.path[:] = dict.fromkeys(plan["path"] + sys.path)
     return Worker(
-        plan["address"],
+        address_in(scratch),
         nthreads=1,
         memory_limit=0,
         resources=plan["resources"],
@@ -96,11 +103,9 @@ def main(scratch: Path, plan: dict[str, Any]) -> None:
     try:
         for module in plan["preload"]:
             import_module(module)
-        while "address" not in plan:
+        while not address_in(scratch):
             if unwanted(timeout=0.02):
                 return
-            with suppress(OSError, ValueError):
-                plan["address"] = json.loads((scratch / "scheduler.json").read_bytes())["address"]
         workers = [launch(_worker) for _ in range(plan["workers"])]
         while not unwanted(*(worker.sentinel for worker in workers), timeout=1):
             if any(worker.exitcode == _COULD_NOT_START for worker in workers):

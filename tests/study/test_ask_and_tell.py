@@ -43,7 +43,11 @@ def test_a_wrong_tell_is_refused():
         study.tell(first.id, 2.0)
     with pytest.raises(tc.SettingsError, match=r"id 9 .* Pending: 2"):
         study.tell(9, 2.0)
-    assert study.result().history.y.values[0, 0] == 1.0
+    with pytest.raises(tc.SettingsError, match="not text"):
+        study.tell(2, "2.0")
+    with pytest.raises(tc.SettingsError, match="a later one gives Y"):
+        study.tell(2, {"Y": 2.0})
+    assert study.result().history.y.values[0, 0] == 1.0 and len(study.pending) == 1
 
 
 def test_changing_an_asked_run_does_not_change_the_study():

@@ -125,12 +125,24 @@ def test_the_simulator_can_be_mended_to_give_the_output(tmp_path):
     assert (result.runs, result.crashed) == (7, 0)
 
 
-@pytest.mark.parametrize("lacking", [1, 4])
-def test_a_run_without_a_needed_output_is_a_crash(lacking):
-    study = tc.Study(INPUTS, TARGET, **QUICK)
+@pytest.mark.parametrize("named", [None, ["sum", "a"]])
+def test_a_run_without_a_needed_output_is_a_crash(named):
+    study = tc.Study(INPUTS, tc.Probability(above=4, output=named), **QUICK)
     for run in study.ask(7):
         outputs = {"sum": total(**run.inputs)}
-        study.tell(run.id, outputs | ({} if run.id == lacking else {"a": run.inputs["a"]}))
-    history = study.result().history.sel(run=lacking)
-    assert (history.status.item(), history.reason.item()) == ("unreadable", "it did not give a")
+        study.tell(run.id, outputs | ({} if run.id == 4 else {"a": run.inputs["a"]}))
+    history = study.result().history.sel(run=4)
+    assert history.status.item() == "unreadable" and "needs sum, a" in history.reason.item()
     assert study.result().crashed == 1
+
+
+def test_an_output_that_appears_later_stops_the_study_until_the_target_is_clear(clean, tmp_path):
+    def moody(a, b):
+        return {"y": a + b} | ({"remark": 9} if a > 1 else {})
+
+    with pytest.raises(tc.SettingsError, match="a later one gives remark"):
+        tc.estimate(moody, INPUTS, TARGET, directory=tmp_path, **QUICK)
+    assert tc.load(tmp_path).crashed == 1
+    named = tc.Probability(above=4, output="y")
+    result = tc.estimate(moody, INPUTS, named, directory=tmp_path, **QUICK)
+    assert (result.crashed, result.value) == (0, clean.value)
