@@ -33,6 +33,8 @@ class Scan:
     """For each output, the weight of the points whose verdict it may decide."""
     tail: Array
     """For a quantile, the largest predicted margins and their weights, as two rows."""
+    working_tail: Array
+    """The same among the points predicted not to crash, where a crash's outcome is unknown."""
     doubtful: Weighted
     """A sample of the points that may be misjudged, and each one's degree of `doubt`."""
     doubt: Array
@@ -88,6 +90,7 @@ def scan(system: System, points: PointSet, tail: float | None, mapper: Mapper) -
         misjudged=sum(part.misjudged for part in parts),
         bearing=np.sum([part.bearing for part in parts], axis=0),
         tail=np.hstack([part.tail for part in parts]),
+        working_tail=np.hstack([part.working_tail for part in parts]),
         doubtful=doubtful,
         doubt=doubt[kept],
         failing=failing.thin(np.ones(len(failing)), _FAILING_POINTS, 0.5)[0],
@@ -110,12 +113,16 @@ def _scan_part(system: System, points: PointSet, tail: float | None, index: int)
         doubt = np.maximum(doubt, (1 + crash_score**2 / 4) ** -3)
     misjudged = float(weights @ chance(-np.abs(score)))
     # Common points far outweigh a rare event. Uncapped, their faint doubt would crowd it out.
-    doubt *= np.minimum(1, 0.02 * (weights @ (fails | crashes) + misjudged) / weights)
+    at_stake = max(weights @ (fails | crashes) + misjudged, 1e-100)
+    doubt *= np.minimum(1, 0.02 * at_stake / weights)
     offset = np.random.default_rng(index).random()
     doubtful, kept = sample.thin(doubt, DOUBTFUL_POINTS, offset)
-    top = np.empty((2, 0))
+    top = working_top = np.empty((2, 0))
     if tail:
-        top = _top(np.where(counted, np.inf, system.margin(means)), weights, tail / points.parts)
+        margins = np.where(counted, np.inf, system.margin(means))
+        top = _top(margins, weights, tail / points.parts)
+        if system.crashes and not system.crash_is_failure:
+            working_top = _top(margins[~crashes], weights[~crashes], tail / points.parts)
     sketch = np.sort(-np.abs(score))[np.round(_SKETCH * (len(score) - 1)).astype(int)]
     return Scan(
         mass=np.bincount(replicate, weights * fails, points.replicates),
@@ -124,6 +131,7 @@ def _scan_part(system: System, points: PointSet, tail: float | None, index: int)
         misjudged=misjudged,
         bearing=(system.pivotal(scores) * chance(scores if system.series else -scores)) @ weights,
         tail=top,
+        working_tail=working_top,
         doubtful=doubtful,
         doubt=doubt[kept],
         failing=sample.thin(fails * 1.0, max(50, _FAILING_POINTS // points.parts), offset)[0],

@@ -52,17 +52,23 @@ class OutputSurrogate:
         """The mean over draws, and its score: how many standard deviations it is from 0."""
         mean = means.mean(axis=0)
         if not self.warps:
-            between = means.var(axis=0, ddof=1) if len(means) > 1 else 0
-            return mean, mean / np.sqrt(np.mean(sds**2, axis=0) + between)
+            # Squares in the user's units could overflow or vanish.
+            between = (means / self.spread).var(axis=0, ddof=1) if len(means) > 1 else 0
+            total = np.mean((sds / self.spread) ** 2, axis=0) + between
+            return mean, mean / self.spread / np.sqrt(total)
         # Far from the level, warps disagree about the size of an excess whose sign is certain.
         odds = np.exp(np.clip(LOGISTIC * means / sds, -600, 600))
         safe = 1 / (1 + odds)
         return mean, np.log((odds * safe).sum(axis=0) / safe.sum(axis=0)) / LOGISTIC
 
-    def joint(self, points: Array, level: float, draw: int) -> tuple[Array, Array]:
-        """One draw's mean and covariance of the excess."""
+    def joint(self, points: Array, level: float, draw: int, per: float = 1) -> tuple[Array, Array]:
+        """One draw's mean and covariance of the excess divided by `per`.
+
+        In the user's units a covariance can overflow or vanish; divided by `spread` it cannot.
+        """
         origin, unit = (value.item() for value in self._gauge(level, slice(draw, draw + 1)))
         mean, covariance = self.process.joint(points, draw)
+        unit /= per
         covariance *= (self.caution * unit) ** 2
         return (mean - origin) * unit, covariance
 

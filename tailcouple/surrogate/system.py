@@ -84,12 +84,22 @@ class System:
 
     @cached_property
     def _scales(self) -> Array:
-        """The size of each output's excess, so that no output's units dominate the guide."""
-        sizes = [
-            np.abs(output.mean(output.process.points, self.level, _GUIDE_DRAWS)).mean()
-            for output in self.outputs
-        ]
-        return np.maximum(sizes, 1e-300)
+        """The unit of each output in the guide.
+
+        The units are in proportion to the outputs' scatter. Otherwise one that is far from its
+        limit everywhere would seem nearer than one that fails rarely, and lead the search away.
+        """
+
+        def excesses(points: Array) -> Array:
+            return np.array([out.mean(points, self.level, _GUIDE_DRAWS) for out in self.outputs])
+
+        sizes = np.maximum(np.abs(excesses(self.outputs[0].process.points)).mean(axis=1), 1e-300)
+        if len(sizes) == 1:
+            return sizes
+        u = 2 * np.random.default_rng(0).standard_normal((64, self.features.law.dimension))
+        scatter = np.std(excesses(self.features.of_scores(u)) / sizes[:, None], axis=1)
+        scatter = np.maximum(scatter, 1e-9)
+        return sizes * scatter / scatter.max()
 
     def pivotal(self, scores: Array) -> Array:
         """For each output, the chance that the others leave the verdict on a point to it."""
