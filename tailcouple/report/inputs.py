@@ -41,7 +41,9 @@ def groups(law: JointLaw, names: Sequence[str] | None = None) -> dict[Marginal, 
 
 
 def _title(names: list[str], most: int) -> str:
-    more = f" and {len(names) - 1} more" if len(names) > 1 else ""
+    if len(names) == 1 or len(", ".join(names)) <= most:
+        return canvas.label(", ".join(names), most)
+    more = f" and {len(names) - 1} more"
     return canvas.label(names[0], most - len(more)) + more
 
 
