@@ -120,9 +120,12 @@ def test_a_tail_fit_lies_on_data_from_its_own_law(tail):
 
 
 def test_alike_inputs_share_a_panel_that_shows_their_density():
-    inputs = {"e": tc.distribution("normal", mean=5e-9, sd=1e-9, count=8), "n": stats.binom(2, 0.5)}
+    inputs = {
+        "e": tc.distribution("normal", mean=5e-9, sd=1e-9, count=12),
+        "n": stats.binom(2, 0.5),
+    }
     alike, discrete = report.plot_inputs(tc.Study(inputs, tc.Probability(above=1)).result()).axes
-    assert alike.get_title("left") == "e_1 and 7 more"
+    assert alike.get_title("left") == "e_1 and 11 more"
     x, height = alike.lines[0].get_xydata().T
     np.testing.assert_allclose(height / height.max(), np.exp(-((x / 1e-9 - 5) ** 2) / 2), atol=0.01)
     tops = np.array([stem[1] for stem in discrete.collections[0].get_segments()])
