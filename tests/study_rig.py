@@ -106,7 +106,11 @@ class Desk:
         self.study = write_study(folder, simulator + INPUTS_TOML)
 
     def run(self, *arguments, **settings):
-        return started([*COMMAND, "run", self.study, "--json", *arguments], self.folder, **settings)
+        return started(
+            [*COMMAND, "run", self.study, "--json", "--no-report", *arguments],
+            self.folder,
+            **settings,
+        )
 
     def hold(self, *ids):
         for id in ids:

@@ -34,18 +34,20 @@ def test_json_is_all_there_is_on_standard_output(command, tmp_path):
 
 
 def test_options_override_the_file(command, tmp_path):
-    done = command("run", write_study(tmp_path), "--out", "there", "--budget", 6, "--seed", 5)
+    done = command(
+        "run", write_study(tmp_path), "--no-report", "--out", "there", "--budget", 6, "--seed", 5
+    )
     assert done.status == 0 and "6 of at most 6" in done.out
     assert tc.load("there").seed == 5
 
 
 def test_a_changed_template_is_named_and_can_be_accepted(command, tmp_path):
     desk = Desk(tmp_path)
-    assert command("run", desk.study).status == 0
+    assert command("run", desk.study, "--no-report").status == 0
     (tmp_path / "deck.tpl").write_text("{{ a }}  {{ b }}\n")
-    refused = command("run", desk.study, "--budget", 8)
+    refused = command("run", desk.study, "--no-report", "--budget", 8)
     assert refused.status == 2 and re.search(r"deck\.tpl.*--accept-changes", refused.err)
-    assert command("run", desk.study, "--budget", 8, "--accept-changes").status == 0
+    assert command("run", desk.study, "--no-report", "--budget", 8, "--accept-changes").status == 0
     assert desk.ids() == list(range(1, 9))
 
 
@@ -99,7 +101,10 @@ def test_progress_is_live_on_a_terminal(tmp_path):
     screen, terminal = os.openpty()
     environment = {"TERM": "xterm", "PATH": os.environ["PATH"]}
     with started(
-        [*COMMAND, "run", write_study(tmp_path)], tmp_path, stderr=terminal, env=environment
+        [*COMMAND, "run", write_study(tmp_path), "--no-report"],
+        tmp_path,
+        stderr=terminal,
+        env=environment,
     ):
         shown = b""
         while b"recorded in" not in shown:
