@@ -36,7 +36,11 @@ def interval(
     points, weights = system.features.of_scores(seen.doubtful.u), seen.doubtful.weights
     # Exactly what the scan counted, since the paths' changes are added to its count.
     predicted = system.margin(system.predict(points)[0])
-    paths = _paths(system, points, rng, in_margins=tail is not None)
+    distinct, copies = points, np.arange(len(points))
+    if all(marginal.stepped for marginal in system.features.law.marginals):
+        # Copies of one point share one outcome. Drawn apart, their doubt would average away.
+        distinct, copies = np.unique(points, axis=0, return_inverse=True)
+    paths = _paths(system, distinct, rng, in_margins=tail is not None)[:, copies.ravel()]
     crash_score = system.crash_score(points)
     crashes = np.zeros(paths.shape, dtype=bool)
     if system.crashes:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from tailcouple.sampling.importance import Component, ImportanceSet, cover, defend
+from tailcouple.sampling.nearest import at_nearest_points
 from tailcouple.sampling.points import Mapper, Weighted
 from tailcouple.sampling.scan import Scan, locate, scan
 from tailcouple.sampling.subset import RAREST, Climb, climb
@@ -41,6 +42,13 @@ class Survey:
         self._reach = max(1.0, -ndtri(min(likely.probability, 0.5)))
         found = [c for c in climbs if c.probability > RAREST]
         self._first = [part for c in found for part in cover(c.u, len(c.u) / 4, 1.0)]
+        if len(cover(likely.u, len(likely.u) / 4, 1.0, splits=1)) > 1:  # there are several regions
+            self._first += at_nearest_points(
+                lambda u: system.guide(system.features.of_scores(u), 0),
+                self._dimension,
+                self._reach + 1.5,
+                rng,
+            )
         self._first += _at_runs(system, self._first, self._reach)
         self._scan(self._first, _FIRST_SIZE)
 

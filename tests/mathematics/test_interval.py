@@ -8,10 +8,12 @@ from mathematics_rig import KnownCrashes, known_system, kriging, layered, normal
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from tailcouple.inputs.joint import JointLaw
 from tailcouple.sampling.interval import _quantiles, interval
 from tailcouple.sampling.points import PlainSet, serial, weighted_quantile
 from tailcouple.sampling.rare import Survey
 from tailcouple.sampling.scan import locate, scan
+from tailcouple.surrogate.features import Features
 from tailcouple.surrogate.system import System
 
 isf = stats.norm.isf
@@ -141,3 +143,12 @@ def test_each_path_has_its_own_quantile_or_none_within_the_margins_kept():
     expected = [weighted_quantile(y, weights, tail) for y, tail in zip(paths, tails, strict=True)]
     assert found[0] == -np.inf
     assert_allclose(found[1:], expected[1:])
+
+
+def test_an_atom_on_the_threshold_may_fall_wholly_on_either_side():
+    law, x = stats.poisson(3), np.arange(13.0)
+    features = Features(JointLaw({"count": law}))
+    output = output_of(features.of_values(x[:, None]), x - 6, [2, 3])
+    found = bounds_of(System(features, (output,), True, 0.0), PlainSet(1, 50_000, 0))
+    assert found.lower < 1.05 * law.sf(6)
+    assert found.upper > 0.95 * law.sf(5)

@@ -6,6 +6,7 @@ from mathematics_rig import known_system
 from scipy import stats
 
 from tailcouple.sampling.importance import Component, ImportanceSet, defend
+from tailcouple.sampling.nearest import at_nearest_points
 from tailcouple.sampling.points import Weighted, serial, weighted_quantile
 from tailcouple.sampling.rare import Survey
 from tailcouple.sampling.subset import RAREST, climb
@@ -128,4 +129,21 @@ def test_an_output_far_from_its_limit_does_not_lead_the_search_away(seed):
     runs = 2 * rng.standard_normal((30, d))
     runs[10:, 0] = 6
     system = known_system(d, lambda u: u[:, 0] - 6, lambda u: u[:, 1] - 12, runs=runs)
-    assert survey(system, seed)[2].probability == pytest.approx(sf(6), rel=0.08)
+    assert survey(system, seed)[2].probability == pytest.approx(sf(6), rel=0.08, abs=0)
+
+
+@pytest.mark.parametrize(("d", "regions", "p"), [(8, 8, 1e-9), (10, 10, 1e-7), (30, 4, 1e-9)])
+def test_none_of_many_rare_regions_is_lost(d, regions, p):
+    beta = isf(p / regions)
+    seen = survey(known_system(d, lambda u: u[:, :regions].max(axis=1) - beta), 0)[2]
+    assert seen.probability == pytest.approx(p, rel=0.06)
+    shares = np.bincount(seen.failing.u[:, :regions].argmax(axis=1), seen.failing.weights) / p
+    np.testing.assert_allclose(shares, np.full(regions, 1 / regions), rtol=0.35)
+
+
+def test_the_nearest_points_of_two_half_spaces_and_of_a_plateau():
+    normals, rng = np.array([[0.6, 0.8, 0], [0, -1, 0], [0, 0, 1]]), np.random.default_rng(0)
+    found = at_nearest_points(lambda u: np.max(u @ normals.T - [4, 5, 7], axis=1), 3, 6.0, rng)
+    np.testing.assert_allclose([c.mean for c in found], normals[:2] * [[4.25], [5.2]], atol=1e-9)
+    assert found[1].share / found[0].share == pytest.approx(sf(5) / sf(4))
+    assert at_nearest_points(lambda u: -np.ones(len(u)), 3, 6.0, rng) == []
