@@ -60,6 +60,7 @@ def warnings(question: Question, finished: Sequence[Run], step: Step | None) -> 
     """What the last step gives cause to doubt, each with what to do about it."""
     found = [_shortfall(question, step, len(finished))] if step else []
     found.append(_crashes(question, [run for run in finished if run.crashed], step))
+    found.append(_ties(question.target, [run for run in finished if not run.crashed]))
     chains = step.chains if step else {}
     if unsettled := [
         k for k, c in chains.items() if c.matters and (c.drift or 0) > UNSETTLED_DRIFT
@@ -98,6 +99,22 @@ def _shortfall(question: Question, step: Step, runs: int) -> str:
             f"The budget ended with the tail probability uncertain by {spread}, against a "
             f"tolerance of {_percent(question.tolerance)}. {remedy}"
         )
+    return ""
+
+
+def _ties(target: Target, worked: Sequence[Run]) -> str:
+    if isinstance(target, Quantile) or not worked:
+        return ""
+    for limit in target.limits(list(worked[0].outputs)):
+        values = [run.outputs[limit.output] for run in worked]
+        ties = values.count(limit.threshold)
+        if ties > max(2, len(values) / 4) and any(value % 1 for value in values):
+            return (
+                f"{ties} runs gave {limit.output} exactly at its threshold, which does not count "
+                "as failure, and a surrogate cannot tell such values from failures. Have the "
+                "simulator give an output that is not clipped or rounded there, or move the "
+                "threshold a little toward failure."
+            )
     return ""
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from tailcouple.design.confirm import next_witness
 from tailcouple.design.explore import next_probe
 from tailcouple.design.initial import initial_size
-from tailcouple.fitting import Evidence
+from tailcouple.evidence import Evidence
 from tailcouple.method import Method
 from tailcouple.question import Question
 from tailcouple.records import Chain, Purpose, Run, Step
@@ -76,9 +76,11 @@ def assess(evidence: Evidence, centre: float, chains: dict[str, Chain], mapper: 
     rng = question.random("assess", len(evidence.finished))
     system = evidence.system(centre, chains)
 
-    def concluded(system: System, points: PointSet, seen: Scan) -> Fit:
+    def concluded(system: System, points: PointSet, seen: Scan, least_error: float = 0) -> Fit:
+        seen = replace(seen, least_error=least_error)
         # Outputs that never varied leave the surrogate blind: the runs are all the sample there is.
-        blind = not seen.probability and not any(chain.draws for chain in chains.values())
+        mapped = system.crashes and system.crash_is_failure and seen.probability
+        blind = not mapped and not any(chain.draws for chain in chains.values())
         resolution = 3.7 / len(evidence.worked) if blind else points.resolution
         bounds = interval(system, seen, tail, resolution, rng)
         step = _step(evidence, seen, bounds, centre, chains)
@@ -95,11 +97,11 @@ def assess(evidence: Evidence, centre: float, chains: dict[str, Chain], mapper: 
     survey = Survey(system, tail, rng, mapper)
     fine = tolerance / 10
     if len(evidence.finished) < question.budget:
-        fit = concluded(*survey.refine(max(tolerance, 0.05) / 3.5))
+        fit = concluded(*survey.refine(max(tolerance, 0.05) / 3.5), fine)
         close = fit.step.error <= 1.3 * question.tolerance or fit.step.verdict == "crashes"
         if not close or fit.step.sampling_error <= fine or fit.test():
             return fit
-    return concluded(*survey.refine(fine, patient=True))
+    return concluded(*survey.refine(fine, patient=True), fine)
 
 
 def _step(

@@ -16,8 +16,8 @@ from tailcouple.design import criteria, reduction
 from tailcouple.design.initial import farthest, initial_design, initial_size
 from tailcouple.design.recheck import recheck
 from tailcouple.errors import SettingsError
+from tailcouple.evidence import Evidence
 from tailcouple.fit import Fit, assess, published_set
-from tailcouple.fitting import Evidence
 from tailcouple.question import MOST_OUTPUTS, Question
 from tailcouple.records import Purpose, Run, Step
 from tailcouple.sampling.points import Mapper, serial
@@ -67,7 +67,11 @@ def fit(
     centre = evidence.centre(previous)
     made = assess(evidence, centre, evidence.chains(centre, previous), mapper or serial)
     # One narrow interval can be luck. It must follow another, which a run has put to the test.
-    confirmed = previous and previous.error <= 2 * question.tolerance
+    confirmed = (
+        previous
+        and previous.error <= 2 * question.tolerance
+        and max(previous.lower, made.step.lower) <= min(previous.upper, made.step.upper)
+    )
     if made.step.verdict == "converged" and not confirmed:
         return replace(made, step=replace(made.step, verdict="exploring"))
     return made

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from tailcouple.fitting import Evidence
+from tailcouple.evidence import Evidence
 from tailcouple.records import Run
 from tailcouple.sampling.points import Weighted, weighted_quantile
 from tailcouple.surrogate.features import Array

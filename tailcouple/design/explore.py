@@ -6,13 +6,15 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
-from tailcouple.fitting import Evidence
+from tailcouple.evidence import Evidence
+from tailcouple.inputs.joint import JointLaw
 from tailcouple.records import Run
 from tailcouple.sampling.points import Weighted
 from tailcouple.surrogate.features import Array
 from tailcouple.surrogate.system import System
 
 _HIDDEN_SHARE = 0.15  # a hidden region matters if it would add this much to the probability
+_BEYOND = 5.0
 _DIRECTIONS = 200  # of each kind
 _WORTH_A_RUN = 0.005  # the share of the directions that a probe must rule out
 
@@ -27,15 +29,31 @@ def next_probe(
     made = sum(run.purpose == "explore" for run in runs)
     if made >= _allowance(evidence, system):
         return None
-    safe = margins < 0.02 * np.abs(margins).mean()
-    cleared = [run for run, fine in zip(evidence.worked, safe, strict=True) if fine]
-    cleared += [run for run in runs if run.purpose == "explore" and run.status != "ok"]
-    u = law.scores(law.matrix([run.inputs for run in cleared or runs]))
-    failed = [run for run, fine in zip(evidence.worked, safe, strict=True) if not fine]
-    strays = [run.inputs for run in failed if run.purpose == "explore"]
-    found = law.scores(law.matrix(strays)) if strays else u[:0]
+    cleared, strays = [run for run in runs if run.purpose == "explore" and run.status != "ok"], []
+    grazing = 0.02 * np.median(np.abs(margins[: max(5, len(margins) // 4)]))
+    for run, margin in zip(evidence.worked, margins, strict=True):
+        if margin > 0 and run.purpose == "explore":
+            strays.append(run)
+        elif margin <= grazing:
+            cleared.append(run)
     rng = question.random("probe", made)
+    u, found = _farthest_scores(law, cleared), _farthest_scores(law, strays)
     return _best_probe(system, failing, u, found, evidence.locate(runs), rng)
+
+
+def _farthest_scores(law: JointLaw, runs: Sequence[Run]) -> Array:
+    """The runs in independent standard normal coordinates. A run at an input's last atom stands
+    for all the scores beyond it as well, so it is placed far out."""
+    if not runs:
+        return np.empty((0, law.dimension))
+    x = law.matrix([run.inputs for run in runs])
+    z = law.correlate(law.scores(x))
+    for j, marginal in enumerate(law.marginals):
+        if marginal.stepped:
+            low, high = marginal.support
+            z[x[:, j] <= low, j] = np.minimum(z[x[:, j] <= low, j], -_BEYOND)
+            z[x[:, j] >= high, j] = np.maximum(z[x[:, j] >= high, j], _BEYOND)
+    return law.decorrelate(z)
 
 
 def _allowance(evidence: Evidence, system: System) -> int:

@@ -27,7 +27,8 @@ def rank(system: System, doubtful: Weighted, waiting: Array) -> tuple[Array, Arr
         output = system.outputs[k].expecting(waiting)
         draws = min(_DRAWS, len(output))
         for draw in range(draws):
-            gain += _settled(*output.joint(points, system.level, draw), stakes[k]) / draws
+            joint = output.joint(points, system.level, draw, per=output.spread)
+            gain += _settled(*joint, stakes[k]) / draws
     gain *= works**2 * (crash_score < 0)
 
     if system.crashes:

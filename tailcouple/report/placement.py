@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tailcouple.errors import TailcoupleError
-from tailcouple.fitting import Evidence
+from tailcouple.evidence import Evidence
 from tailcouple.report import canvas
 from tailcouple.report.canvas import AMBER, BLUE, BLUSH, GREY, INK, PLUM, RED, SKY, Style
 from tailcouple.report.inputs import chosen

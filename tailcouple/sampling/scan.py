@@ -41,6 +41,8 @@ class Scan:
     failing: Weighted
     discrepancies: Array
     """An even sketch of -|score| and the share of the points behind each entry, as two rows."""
+    least_error: float = 0.0
+    """A floor under the sampling error of a set that grew until its error looked small."""
 
     @property
     def probability(self) -> float:
@@ -50,7 +52,9 @@ class Scan:
     def sampling_error(self) -> float:
         """The relative standard error of the probability."""
         spread = self.mass.std(ddof=1) * np.sqrt(len(self.mass))
-        return float(spread / self.probability) if self.probability else np.inf
+        return max(
+            self.least_error, float(spread / self.probability) if self.probability else np.inf
+        )
 
     def discrepancy(self) -> list[float]:
         values, counts = self.discrepancies

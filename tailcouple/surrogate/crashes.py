@@ -32,7 +32,8 @@ class CrashRegion:
         """The latent mean and standard deviation."""
         cross = self.kernel.between(self.points, points, _ONE)[0]
         variance = self.kernel.variance(points, _ONE)[0] - np.sum((self.whiten @ cross) ** 2, 0)
-        return _PRIOR_MEAN + self.weights @ cross, np.sqrt(np.maximum(variance, 1e-12))
+        mean, sd = _PRIOR_MEAN + self.weights @ cross, np.sqrt(np.maximum(variance, 1e-12))
+        return mean, sd * _tightening(mean, sd)
 
     def score(self, points: Array) -> Array:
         mean, sd = self.moments(points)
@@ -43,7 +44,19 @@ class CrashRegion:
         cross = self.kernel.between(self.points, points, _ONE)[0]
         explained = self.whiten @ cross
         covariance = self.kernel.between(points, points, _ONE)[0] - explained.T @ explained
-        return _PRIOR_MEAN + self.weights @ cross, covariance + 1e-10 * np.eye(len(points))
+        covariance += 1e-10 * np.eye(len(points))
+        mean = _PRIOR_MEAN + self.weights @ cross
+        factor = _tightening(mean, np.sqrt(np.maximum(covariance.diagonal(), 1e-12)))
+        return mean, covariance * factor * factor[:, None]
+
+
+def _tightening(mean: Array, sd: Array) -> Array:
+    """Shrinks the standard deviation well inside the region where the simulator works.
+
+    The exact posterior is cut off at 0 wherever a run has worked. Its Gaussian stand-in leaves
+    about one chance in a hundred even there, which would swamp a rare event.
+    """
+    return 1 / np.maximum(1, -mean / sd - 0.3)
 
 
 def fit_crash_region(points: Array, crashed: Array) -> CrashRegion:

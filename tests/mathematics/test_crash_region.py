@@ -14,7 +14,8 @@ def doubled(u):
 
 
 @pytest.mark.parametrize("labels", [[1], [-1, 1], [-1, -1, 1, 1], [1, -1, -1, 1]])
-def test_the_moments_and_the_evidence_of_a_tiny_case(labels):
+def test_the_moments_and_the_evidence_of_a_tiny_case(labels, monkeypatch):
+    monkeypatch.setattr("tailcouple.surrogate.crashes._tightening", lambda mean, sd: sd / sd)
     n, rng = len(labels), np.random.default_rng(0)
     points = doubled(np.array([[-2.0], [-0.5], [1.0], [2.5]])[:n])
     new = doubled(np.array([[-3.0], [0.2], [1.8]]))

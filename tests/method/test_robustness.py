@@ -121,3 +121,30 @@ def test_too_many_outputs_are_refused_at_the_first_run():
 def test_wrong_settings_are_explained(make, message):
     with pytest.raises(tc.SettingsError, match=message):
         make()
+
+
+def test_a_count_equal_to_the_threshold_does_not_fail():
+    inputs = {"a": stats.poisson(3)}
+    result = tc.estimate(lambda a: a, inputs, tc.Probability(above=8), budget=30, seed=7)
+    assert result.converged
+    assert result.value == pytest.approx(stats.poisson(3).sf(8), rel=0.03)
+
+
+def test_an_output_clipped_at_the_threshold_is_warned_of():
+    target = tc.Probability(above=0)
+    result = tc.estimate(lambda a, b: max(0, a - 2), PAIR, target, budget=12, seed=8)
+    assert not result.converged
+    assert any("exactly at its threshold" in warning for warning in result.warnings)
+
+
+def test_a_constant_output_that_always_fails_is_not_converged():
+    result = tc.estimate(lambda a, b: 1.0, PAIR, tc.Probability(above=0), budget=14, seed=9)
+    assert result.value == pytest.approx(1, abs=0.02)
+    assert not result.converged
+
+
+@pytest.mark.parametrize("size", [1e-200, 1e200])
+def test_outputs_whose_squares_are_out_of_range(size):
+    target = tc.Probability(above=2 * size)
+    result = tc.estimate(lambda a, b: size * a, PAIR, target, budget=12, seed=10)
+    assert result.value == pytest.approx(ndtr(-2), rel=0.05)

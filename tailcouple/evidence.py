@@ -38,7 +38,20 @@ class Evidence:
 
     @cached_property
     def limits(self) -> tuple[Limit, ...]:
-        return self.question.target.limits(list(self.worked[0].outputs))
+        limits = self.question.target.limits(list(self.worked[0].outputs))
+        return (
+            limits
+            if isinstance(self.question.target, Quantile)
+            else tuple(map(self._clear, limits))
+        )
+
+    def _clear(self, limit: Limit) -> Limit:
+        """The same limit, but midway between two values if the output is a count: a surrogate
+        could not tell on which side of the threshold a value equal to it lies."""
+        if not all(float(run.outputs[limit.output]).is_integer() for run in self.worked):
+            return limit
+        midway = limit.sign * (np.floor(limit.sign * limit.threshold) + 0.5)
+        return replace(limit, threshold=float(midway))
 
     @cached_property
     def points(self) -> Array:
