@@ -9,7 +9,10 @@ import psutil
 from scipy import stats
 
 import tailcouple as tc
+from tailcouple import studyfile
 from tailcouple.record.ledger import Ledger
+from tailcouple.runner.driver import conduct
+from tailcouple.runner.options import Options
 
 INPUTS = {"a": stats.norm(), "b": stats.norm()}
 TARGET = tc.Probability(above=4)
@@ -110,6 +113,14 @@ class Desk:
             [*COMMAND, "run", self.study, "--json", "--no-report", *arguments],
             self.folder,
             **settings,
+        )
+
+    def finish(self, directory=None, **options):
+        """Release the runs and end the study in this process, which saves starting another."""
+        self.release()
+        file = studyfile.read(self.study)
+        return conduct(
+            file.simulator, file.settings(), directory or self.directory, Options(**options)
         )
 
     def hold(self, *ids):

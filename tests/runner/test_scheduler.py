@@ -1,6 +1,5 @@
 """Against real `dask scheduler` and `dask worker` processes, each in a folder of its own."""
 
-import json
 import os
 import subprocess
 import sys
@@ -76,10 +75,8 @@ def test_workers_join_and_die_and_then_the_scheduler_dies(desk, tmp_path_factory
             cluster.scheduler.kill()
             _, errors = driver.communicate()
     assert driver.returncode == 1 and "scheduler was lost" in errors and "Traceback" not in errors
-    desk.release()
-    with desk.run() as driver:
-        answer = json.loads(driver.communicate()[0])
-    assert (answer["runs"], answer["crashed"]) == (7, 0)
+    result = desk.finish()
+    assert (result.runs, result.crashed) == (7, 0)
     assert desk.ids() == [1, 2, 2, 3, 4, 5, 5, 6, 7]
 
 
@@ -91,9 +88,7 @@ def test_a_killed_driver_leaves_the_cluster_clean_and_resumes_on_it(desk, cluste
         solvers = [desk.solver_of(3), desk.solver_of(4)]
         driver.kill()
     until(lambda: not any(map(alive, solvers)))
-    desk.release()
-    with desk.run(*arguments) as driver:
-        assert json.loads(driver.communicate()[0])["runs"] == 7
+    assert desk.finish(scheduler=client.scheduler.address, parallel=2).runs == 7
     assert desk.ids() == [1, 2, 3, 3, 4, 4, 5, 6, 7]
     (crash,) = [run for run in finished(desk.directory) if run.crashed]
     assert "singular matrix" in crash.log

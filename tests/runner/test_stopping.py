@@ -1,4 +1,3 @@
-import json
 import signal
 import time
 
@@ -27,12 +26,10 @@ def test_a_serial_study_survives_ctrl_c_and_kill(desk):
             assert (
                 driver.returncode == 130 and "Interrupted" in errors and "Traceback" not in errors
             )
-    desk.release()
-    with desk.run() as driver:
-        resumed = json.loads(driver.communicate()[0])
+    resumed = desk.finish()
     assert desk.ids() == [1, 2, 2, 3, 4, 5, 6, 7, 7]
-    with desk.run("--out", "unbroken") as driver:
-        assert json.loads(driver.communicate()[0]) == resumed
+    unbroken = desk.finish(desk.folder / "unbroken")
+    assert (resumed.value, resumed.interval) == (unbroken.value, unbroken.interval)
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
