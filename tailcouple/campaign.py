@@ -168,6 +168,12 @@ class Campaign:
             self._record_runs(runs)
         return runs
 
+    def enough_out(self) -> bool:
+        """Whether the pending runs should be enough to converge, so that one more is a waste."""
+        finished, pending = self.runs()
+        fit = self._last_fit(finished)
+        return fit is not None and loop.enough_out(finished, pending, fit)
+
     def _last_fit(self, finished: list[Run]) -> "loop.Fit | None":
         if self.step is None:
             return None

@@ -23,7 +23,7 @@ from tailcouple.records import Purpose, Run, Step
 from tailcouple.sampling.points import Mapper, serial
 from tailcouple.surrogate.features import Array
 
-__all__ = ["Fit", "check", "choose", "fit", "initial_size", "ready", "restore"]
+__all__ = ["Fit", "check", "choose", "enough_out", "fit", "initial_size", "ready", "restore"]
 
 _FEWEST_RUNS = 4
 _EXPLORE_BELOW = 0.2  # the error at which the default method looks for unseen regions
@@ -87,6 +87,13 @@ def restore(
 
 
 @_one_thread()
+def enough_out(finished: Sequence[Run], pending: Sequence[Run], fit: Fit) -> bool:
+    """Whether the study will converge if the pending runs hold no surprise."""
+    waiting = [*finished[fit.step.n_runs :], *pending]
+    return bool(pending) and fit.step.verdict == "exploring" and not fit.test(waiting)
+
+
+@_one_thread()
 def choose(
     question: Question, finished: Sequence[Run], pending: Sequence[Run], fit: Fit | None
 ) -> Run:
@@ -121,7 +128,7 @@ def _proposals(
         ):
             yield u, "recheck", None
         waiting = [*finished[fit.step.n_runs :], *pending]
-        if _time_to_explore(question, fit.step, len(runs)) and (test := fit.test(waiting)):
+        if _time_to_explore(question, fit.step, len(runs), waiting) and (test := fit.test(waiting)):
             yield *test, None
         yield from _searched(question, fit, fit.evidence.locate(waiting))
 
@@ -136,13 +143,19 @@ def _proposals(
         yield u, "search" if fit else "initial", None
 
 
-def _time_to_explore(question: Question, step: Step, runs: int) -> bool:
+def _time_to_explore(question: Question, step: Step, runs: int, waiting: Sequence[Run]) -> bool:
     """The published recipe explores only before it stops. The default method starts once it
     knows roughly where the failures are, and gives a slow study every third run for it."""
     if question.method or step.verdict == "exploring":
         return step.verdict == "exploring"
     slow = runs >= 2 * initial_size(question) + 20 and runs % 3 == 0
-    return slow or step.error <= max(question.tolerance, _EXPLORE_BELOW)
+    # A search run adds little while several others are still out, and the tests must be made.
+    crowded = question.tolerance > 0 and sum(run.purpose == "search" for run in waiting) >= 3
+    return (
+        slow
+        or (crowded and step.error < 3)
+        or step.error <= max(question.tolerance, _EXPLORE_BELOW)
+    )
 
 
 def _searched(

@@ -55,10 +55,14 @@ def _unmarked(raw: bytes) -> str:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if abs(even - odd) > len(head) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        return encoding
-    return "latin-1"
+    # Code pages all but never form UTF-8's sequences, so a file that has more of those than of
+    # stray bytes is damaged UTF-8. Read as a code page, its names would be silently garbled.
+    text = raw.decode("utf-8", "replace")
+    stray = text.count("\ufffd")
+    if not stray or len(text) - len(text.encode("ascii", "ignore")) > 2 * stray:
+        return "utf-8"
+    try:
+        raw.decode("cp1252")
+    except UnicodeDecodeError:
+        return "latin-1"
+    return "cp1252"

@@ -60,8 +60,9 @@ class Job:
         if stdin and not (self.folder / stdin).is_file():
             raise self.crash(f"{stdin}, the standard input of {name}, was not written")
         with _watchdog(self._mark) as watchdog:
-            process = self._start(command, stdin, stdout, cwd or self.folder)
+            process = None
             try:
+                process = self._start(command, stdin, stdout, cwd or self.folder)
                 if watchdog is not None:
                     os.write(watchdog, b"%d\n" % process.pid)
                 if not self._wait(process):
@@ -73,8 +74,10 @@ class Job:
                 if _group_lives(process.pid):
                     reaper.end_tree(self._mark, process.pid)
             except BaseException:
-                reaper.end_tree(self._mark, process.pid)
-                process.wait()
+                # An interrupt can come after the program has started and before we know its id.
+                reaper.end_tree(self._mark, process.pid if process else None)
+                if process:
+                    process.wait()
                 raise
 
     def _start(

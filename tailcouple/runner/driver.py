@@ -84,7 +84,9 @@ def _next_run(campaign: Campaign, flying: set[int]) -> Run | None:
     finished, pending = campaign.runs()
     if len(flying | {run.id for run in finished}) >= campaign.question.budget:
         return None
-    waiting = [run for run in pending if run.id not in flying] or campaign.hand_out(1)
+    waiting = [run for run in pending if run.id not in flying]
+    if not waiting and not (flying and campaign.enough_out()):
+        waiting = campaign.hand_out(1)
     return waiting[0] if waiting else None
 
 

@@ -28,3 +28,9 @@ def test_what_is_not_a_file(tmp_path):
     for path in tmp_path, tmp_path / "absent":
         with pytest.raises(tc.SettingsError, match="Cannot read"):
             read_text(path)
+
+
+def test_damaged_utf8_is_not_taken_for_a_code_page(tmp_path):
+    (tmp_path / "names").write_bytes("σ_y, Δ and µ".encode() + b"\xe9")
+    with pytest.raises(tc.SettingsError, match="damaged"):
+        read_text(tmp_path / "names")

@@ -1,5 +1,4 @@
 import signal
-import time
 
 import pytest
 from study_rig import alive, finished, until
@@ -17,7 +16,6 @@ def test_a_serial_study_survives_ctrl_c_and_kill(desk):
         desk.hold(id)
         with desk.run(preexec_fn=interruptible) as driver:
             solver = desk.solver_of(id)
-            time.sleep(0.3)  # until the driver is waiting for it
             driver.send_signal(number)
             _, errors = driver.communicate()
         until(lambda solver=solver: not alive(solver))
