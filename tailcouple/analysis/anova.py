@@ -86,7 +86,8 @@ def _normal_net(dimension: int, size: int, rng: np.random.Generator) -> Array:
 def _curve_scores(marginal: Marginal) -> Array:
     """Evenly over a bounded input's range, and otherwise over ±3 in normal scores."""
     if np.isfinite(marginal.support).all():
-        return marginal.to_scores(np.linspace(*marginal.from_scores([-4, 4]), _CURVE_POINTS))
+        low, high = marginal.from_scores([-4, 4])
+        return marginal.to_scores(np.linspace(low, high, _CURVE_POINTS))
     return np.linspace(-3, 3, _CURVE_POINTS)
 
 

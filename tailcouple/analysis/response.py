@@ -77,9 +77,8 @@ class Response:
         deciding = np.zeros((count, size), dtype=int)
         if len(self._scales) > 1:
             margins = np.median(self._margins(groups.reshape(-1, width)), axis=1)
-            deciding.flat = (
-                margins.argmax(axis=0) if self._system.series else margins.argmin(axis=0)
-            )
+            worst = margins if self._system.series else -margins
+            deciding = worst.argmax(axis=0).reshape(count, size)
         variances = np.zeros(count)
         for index, (group, owners) in enumerate(zip(groups, deciding, strict=True)):
             for k in np.unique(owners):
