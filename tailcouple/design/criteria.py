@@ -30,7 +30,7 @@ def expected_improvement(margin: Array, sd: Array, alpha: float) -> Array:
 
 def discrepancy(margin: Array, sd: Array, epsilon: float) -> Array:
     """Minus the standardised distance from the threshold."""
-    return -np.sqrt(margin**2 + epsilon) / sd
+    return -np.hypot(margin, np.sqrt(epsilon)) / sd
 
 
 def criterion_of(method: Method) -> Criterion:

@@ -27,8 +27,9 @@ def rank(system: System, doubtful: Weighted, waiting: Array) -> tuple[Array, Arr
         output = system.outputs[k].expecting(waiting)
         draws = min(_DRAWS, len(output))
         for draw in range(draws):
-            joint = output.joint(points, system.level, draw, per=output.spread)
-            gain += _settled(*joint, stakes[k]) / draws
+            mean, covariance = output.joint(points, system.level, draw, per=output.spread)
+            # Caution is for the interval. Here it would draw runs away from the boundary.
+            gain += _settled(mean, covariance / output.caution**2, stakes[k]) / draws
     gain *= works**2 * (crash_score < 0)
 
     if system.crashes:

@@ -87,7 +87,7 @@ def interval(
     if tail is None:
         lower = min(lower, surest)
         upper = min(1.0, upper if value else max(upper, resolution))
-    elif tail < resolution:  # the quantile lies beyond the last point of the set
+    elif len(seen.failing) < 4:  # the quantile may lie beyond the last point of the set
         upper = np.inf
     if not seen.probability:
         return Interval(value, lower, upper, np.inf, np.inf)

@@ -57,7 +57,19 @@ class StratifiedSet:
 
     @property
     def resolution(self) -> float:
-        return 3.7 / self._total
+        # With a wrong hint, the failures lie among the heaviest points: those in no tail.
+        real, sampled = self._shares
+        heaviest = np.maximum(real / sampled, (1 - real) / (1 - sampled)).prod()
+        return min(1.0, 3.7 * float(heaviest) / self._total)
+
+    @cached_property
+    def _shares(self) -> tuple[Array, Array]:
+        """Each hinted tail's real probability, and the share of the points that lie in it."""
+        real = np.array([self.law.marginals[j].tail_probability for j in self._hinted])
+        if self._enumerated:
+            return real, np.full(len(real), 0.5)
+        sampled = real + np.sqrt(real * (1 - real) * 2 / len(real))
+        return real, np.minimum(sampled, np.maximum(real, 0.5))
 
     def part(self, index: int) -> tuple[Weighted, Array]:
         numbers = np.arange(
@@ -65,15 +77,12 @@ class StratifiedSet:
         )
         rng = np.random.default_rng([self.seed, index])
         marginals = [self.law.marginals[j] for j in self._hinted]
-        real = np.array([marginal.tail_probability for marginal in marginals])
+        real, sampled = self._shares
         k = len(real)
         if self._enumerated:
-            sampled = np.full(k, 0.5)
             in_tail = (numbers[:, None] >> np.arange(k) & 1).astype(bool)
             replicate = (numbers >> k) % self.replicates
         else:
-            sampled = real + np.sqrt(real * (1 - real) * 2 / k)
-            sampled = np.minimum(sampled, np.maximum(real, 0.5))
             in_tail = rng.random((len(numbers), k)) < sampled
             replicate = numbers % self.replicates
         weights = np.where(in_tail, real / sampled, (1 - real) / (1 - sampled)).prod(axis=1)

@@ -10,8 +10,9 @@ from tailcouple.surrogate.features import Array, Features
 from tailcouple.surrogate.output import OutputSurrogate, chance
 
 SCREENING_DRAWS = 6
-SURE = 5.0
+SURE = 3.0
 """A point whose score under the screening draws is beyond this needs no more draws."""
+_SURE_IF_WARPED = 5.0  # such draws differ more from each other
 
 _GUIDE_DRAWS = slice(3)
 
@@ -49,7 +50,7 @@ class System:
         for k, output in enumerate(self.outputs):
             mean, sd = output.moments(points, self.level, first)
             means[k], scores[k] = output.pool(mean, sd)
-            open_ = (np.abs(scores[k]) < SURE) | everywhere
+            open_ = (np.abs(scores[k]) < (_SURE_IF_WARPED if output.warps else SURE)) | everywhere
             if self.refines and len(output) > SCREENING_DRAWS and open_.any():
                 more_mean, more_sd = output.moments(points[open_], self.level, rest)
                 means[k, open_], scores[k, open_] = output.pool(
