@@ -28,6 +28,7 @@ def simulator(type: str, **settings: Any) -> Wrapped:
 
 def distribution(name: str, **parameters: Any) -> Any:
     """The input that an [inputs.NAME] table would give. Paths start from the working folder."""
+    registry.choose(registry.offers("tailcouple_distributions"), name, "The distribution")
     return _input({"distribution": name, **parameters}, str(name), Path.cwd())
 
 

@@ -10,6 +10,7 @@ import sys
 import textwrap
 
 import numpy as np
+import pandas as pd
 import pytest
 from simulator_tools import once
 
@@ -178,6 +179,7 @@ def test_an_imported_function_travels_with_the_state_of_its_module(tmp_path, mon
 
 SCRIPT = """
 import numpy as np
+import pandas as pd
 from tailcouple.simulators import wrap
 K, TABLE, NAMES, calls = {k}, np.array([{entry}]), {{"a", "b", "c"}}, []
 def helper(x):  # {remark}
@@ -216,3 +218,22 @@ def test_closures_partials_and_neighbouring_lambdas_differ():
     made = [scaled({"scale": k}) for k in (1, 2)] + [functools.partial(max, k) for k in (1, 2)]
     assert len({str(wrap(f).fingerprint()) for f in pair + made}) == 6
     assert wrap(scaled({"scale": 1})).fingerprint() == wrap(made[0]).fingerprint()
+
+
+def test_a_series_keeps_its_names():
+    assert named_outputs(pd.Series({"sag": 1, "slip": 2})) == {"sag": 1, "slip": 2}
+    assert named_outputs(pd.Series([1, 2])) == {"y_1": 1, "y_2": 2}
+
+
+@pytest.mark.parametrize(
+    ("returned", "remedy"),
+    [(np.True_, "leave the threshold to the target"), ({"u": np.ones(3)}, "such as the largest")],
+)
+def test_a_flag_or_a_field_is_refused_with_a_remedy(returned, remedy):
+    with pytest.raises(tc.Crash, match=remedy):
+        named_outputs(returned)
+
+
+def test_a_misspelt_distribution_is_called_one():
+    with pytest.raises(tc.SettingsError, match=r"^The distribution is 'Normal'.*mean 'normal'"):
+        tc.distribution("Normal", mean=0, sd=1)
