@@ -91,6 +91,10 @@ class Study:
         try:
             run = replace(run, status="ok", outputs=named_outputs(outputs))
         except Crash as crash:
+            if crash.status == "unreadable":  # The caller's slip, and not the simulator's.
+                raise SettingsError(
+                    f"Nothing was recorded: {crash.reason}. For a crash, give None or NaN."
+                ) from None
             run = replace(run, status=crash.status, reason=crash.reason)
         refuse_new_outputs([*self._campaign.finished, run], self._campaign.question.target)
         self._campaign.finish([run])
@@ -150,6 +154,11 @@ def imported(law: JointLaw, id: int, inputs: Mapping[str, float]) -> Run:
             raise SettingsError(
                 f"{name} is {given[name]:g}, but its distribution runs from {low:g} to {high:g}. "
                 "Leave this run out."
+            )
+        if marginal.is_far(nearest):
+            raise SettingsError(
+                f"{name} is {given[name]:g}, beyond the reach of its distribution, whose median "
+                f"is {marginal.from_scores(0):g}. Check its units, or leave this run out."
             )
     for name, constant in law.constants.items():
         if not math.isclose(given.get(name, constant), constant, rel_tol=1e-5):

@@ -13,6 +13,7 @@ from tailcouple.inputs.laws import Array, Law
 from tailcouple.inputs.steps import Steps, discrete_steps, measured_range, measured_steps
 
 TAIL_FRACTION = 0.1
+_FAR = 10  # A normal score: a probability of 1e-23, which has no bearing on any estimate.
 
 
 class Marginal:
@@ -81,6 +82,12 @@ class Marginal:
             assert self.curve is not None
             z = self.curve.invert(flat)
         return z.reshape(np.shape(x))
+
+    def is_far(self, x: ArrayLike) -> Array:
+        """Whether each value is one that the law as good as never gives, as in other units."""
+        low, lower, upper, high = self.from_scores([-_FAR, -1, 1, _FAR])
+        rounding = 0.01 * (upper - lower)
+        return (np.asarray(x) < low - rounding) | (np.asarray(x) > high + rounding)
 
     def caveats(self) -> list[str]:
         """What to say if the law gave out before the smallest probabilities that are estimated."""

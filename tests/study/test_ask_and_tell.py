@@ -120,3 +120,24 @@ def test_a_wrong_argument_is_refused_before_any_run(key, value, tmp_path):
     with pytest.raises(tc.SettingsError, match=key):
         tc.estimate(lambda a, b: pytest.fail("ran"), INPUTS, TARGET, **settings)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("slip", [True, ["1.5"], {"u": np.ones(3)}, np.ones((2, 2)), {}])
+def test_a_slip_in_telling_is_no_crash_and_can_be_put_right(slip):
+    study = tc.Study(INPUTS, TARGET, **QUICK)
+    (run,) = study.ask()
+    with pytest.raises(tc.SettingsError, match="Nothing was recorded"):
+        study.tell(run.id, slip)
+    study.tell(run.id, 1.5)
+    assert (study.result().runs, study.result().crashed) == (1, 0)
+
+
+def test_an_earlier_run_in_other_units_is_refused():
+    load = tc.distribution("lognormal", mean=12000, sd=2400)
+    study = tc.Study({"load": load, "gap": stats.uniform(), "on": stats.bernoulli(0.01)}, TARGET)
+    for wrong in (12, 12e6):
+        with pytest.raises(tc.SettingsError, match="Check its units"):
+            study.add({"load": wrong, "gap": 0.5, "on": 0}, 1)
+    study.add({"load": load.ppf(1e-15), "gap": 0, "on": 0}, 1)
+    study.add({"load": load.ppf(1 - 1e-15), "gap": 1.000001, "on": 1}, 2)
+    assert study.result().runs == 2
