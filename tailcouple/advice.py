@@ -5,17 +5,23 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from tailcouple.question import Question
+from tailcouple.record.screening import named_in
 from tailcouple.records import Run, Step
-from tailcouple.targets import Quantile, Target
+from tailcouple.targets import Limit, Quantile, Target
 
 UNSETTLED_DRIFT = 1.5
+_MOST_NAMES = 4
 
+_CHECK = "Check the threshold, its side (above or below) and its units."
 _RETRY = "resume with --retry-crashed --accept-changes (in Python, the arguments of those names)"
 
 
-def subject(target: Target) -> str:
-    """What the target estimates, as a short label."""
-    names = [target.output] if isinstance(target.output, str) else list(target.output or [])
+def subject(target: Target, runs: Sequence[Run]) -> str:
+    """What the target estimates, as a short label that names the outputs once they are known."""
+    named = target._named()
+    names = named or next((list(run.outputs) for run in runs if run.status == "ok"), [])
+    if len(names) > _MOST_NAMES:
+        names = [f"{target.combine} of {names[0]} ... {names[-1]}"]
     joiner = " or " if target.combine == "any" else " and "
     if isinstance(target, Quantile):
         side = "upper" if target.sign > 0 else "lower"
@@ -24,7 +30,7 @@ def subject(target: Target) -> str:
     terms = []
     for symbol, limit in ((">", target.above), ("<", target.below)):
         if isinstance(limit, Mapping):
-            terms += [f"{k} {symbol} {v:.10g}" for k, v in limit.items() if k in (names or limit)]
+            terms += [f"{k} {symbol} {v:.10g}" for k, v in limit.items() if k in (named or limit)]
         elif limit is not None:
             terms += [f"{name} {symbol} {limit:.10g}" for name in names or ["output"]]
     return f"P({joiner.join(terms)})"
@@ -58,9 +64,12 @@ def reason(question: Question, finished: Sequence[Run], current: Step | None) ->
 
 def warnings(question: Question, finished: Sequence[Run], step: Step | None) -> list[str]:
     """What the last step gives cause to doubt, each with what to do about it."""
-    found = [_shortfall(question, step, len(finished))] if step else []
+    worked = [run for run in finished if not run.crashed]
+    found = []
+    if step:
+        found += [_threshold(question, step, worked), _shortfall(question, step, len(finished))]
     found.append(_crashes(question, [run for run in finished if run.crashed], step))
-    found.append(_ties(question.target, [run for run in finished if not run.crashed]))
+    found.append(_ties(question.target, worked))
     chains = step.chains if step else {}
     if unsettled := [
         k for k, c in chains.items() if c.matters and (c.drift or 0) > UNSETTLED_DRIFT
@@ -73,14 +82,44 @@ def warnings(question: Question, finished: Sequence[Run], step: Step | None) -> 
     return [text for text in found if text]
 
 
-def _shortfall(question: Question, step: Step, runs: int) -> str:
+def _threshold(question: Question, step: Step, worked: Sequence[Run]) -> str:
+    """A threshold on the wrong side or in other units makes failure unseen, or the rule."""
+    target = question.target
+    limits = []
+    if worked and not isinstance(target, Quantile):
+        limits = list(target.limits(list(worked[0].outputs)))
     if step.verdict == "no_failure":
         remedy = "use the default method" if question.method else "resume with a larger budget"
         return (
             "Nothing in the Monte Carlo set fails, so the probability is too small to be seen, "
-            "which is not to say that it is 0. Check the threshold, its side (above or below) "
-            f"and its units. If they are right, {remedy}, or estimate a quantile instead."
+            f"which is not to say that it is 0. {_ranges(limits, worked)}{_CHECK} "
+            f"If they are right, {remedy}, or estimate a quantile instead."
         )
+    failing = [
+        limit
+        for limit in limits
+        if any(limit.margin(run.outputs[limit.output]) > 0 for run in worked)
+    ]
+    if step.probability <= 0.5 or not failing:
+        return ""
+    text = f"Failure is more likely than not. {_ranges(failing, worked)}{_CHECK}"
+    if len(limits) > 1 and not named_in(target):
+        text += " It applies to every output; name those that matter with the target's 'output'."
+    return text
+
+
+def _ranges(limits: Sequence[Limit], worked: Sequence[Run]) -> str:
+    sentences = []
+    for limit in limits[:_MOST_NAMES]:
+        values = [run.outputs[limit.output] for run in worked]
+        sentences.append(
+            f"The runs gave {limit.output} from {min(values):.6g} to {max(values):.6g}, and "
+            f"failure is {'above' if limit.sign > 0 else 'below'} {limit.threshold:.10g}. "
+        )
+    return "".join(sentences)
+
+
+def _shortfall(question: Question, step: Step, runs: int) -> str:
     if runs < question.budget or not question.tolerance:
         return ""
     if step.verdict == "exploring":
@@ -92,8 +131,11 @@ def _shortfall(question: Question, step: Step, runs: int) -> str:
         spread = f"±{_percent(step.error)}" if step.error < 1 else "more than its own size"
         remedy = "Resume with a larger budget; every run is reused."
         if question.method and 1.96 * step.sampling_error > question.tolerance:
+            stratified = any(marginal.tail for marginal in question.law.marginals)
             remedy = (
-                "The Monte Carlo set alone is too noisy for that: give the method a larger one."
+                "The Monte Carlo set alone is too noisy for that: raise the method's "
+                f"{'per_stratum and samples' if stratified else 'samples'} as well as the budget, "
+                "or use the default method. Every run is reused."
             )
         return (
             f"The budget ended with the tail probability uncertain by {spread}, against a "

@@ -105,6 +105,11 @@ def load(directory: str | Path) -> Result:
 
 def recorded(directory: Path, refit: bool) -> Result:
     """The result at the journal's last step or, with `refit`, from every finished run."""
+    if directory.is_file():
+        raise SettingsError(
+            f"{directory} is a file. Give the directory in which the study was recorded, which "
+            f"has a {JOURNAL}."
+        )
     ledger = Ledger.read(directory)
     if not ledger.settings:
         raise SettingsError(

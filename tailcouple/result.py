@@ -3,6 +3,7 @@
 import html
 import math
 import os
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from pathlib import Path
@@ -123,6 +124,14 @@ class Result:
         columns = _columns(law, points, inputs)
         shape = columns[0].shape
         predicted = self._fitted().predict(np.stack([c.ravel() for c in columns], axis=1))
+        for name, marginal, column in zip(law.random_names, law.marginals, columns, strict=True):
+            if (far := column[marginal.is_far(column)]).size:
+                warnings.warn(
+                    f"{name} = {far[0]:g} is beyond the reach of its distribution, whose median is "
+                    f"{marginal.from_scores(0):g}. Check its units: neither the mean nor the sd "
+                    "predicted there can be trusted.",
+                    stacklevel=2,
+                )
         axes = ["point"] if len(shape) == 1 else [f"point_{i}" for i in range(len(shape))]
         variables = {}
         for index, name in enumerate(("mean", "sd")):
@@ -148,10 +157,13 @@ class Result:
 
     def _rows(self) -> list[tuple[str, str]]:
         value, lower, upper = advice.figures(self.value, *self.interval)
-        rows = [(advice.subject(self._question.target), value if self._steps else "no estimate")]
+        target = self._question.target
+        if isinstance(target, Probability) and self.value == 0:
+            value = "too small to be seen"
+        rows = [(advice.subject(target, self._runs), value if self._steps else "no estimate")]
         if self._steps:
             rows.append(("95% interval", f"{lower} to {upper}"))
-            if isinstance(self._question.target, Probability):
+            if isinstance(target, Probability) and math.isfinite(self.reliability_index):
                 rows.append(("Reliability index", f"{self.reliability_index:.3f}"))
         runs = f"{self.runs} of at most {self._question.budget}"
         runs += f", {self.crashed} crashed" if self.crashed else ""

@@ -49,14 +49,18 @@ def check(
         loop.check(question, list(run.outputs))
         limits = {limit.output: limit for limit in read.target.limits(list(run.outputs))}
         print(f"\nOutputs, in {run.seconds:.3g} s")
+        failing = []
         for name, value in run.outputs.items():
             role = "" if name in limits else " (not in the target)"
             if name in limits and read.target.settings()["estimate"] == "probability":
                 side = "above" if limits[name].sign > 0 else "below"
-                already = "; it fails even at the medians" * (limits[name].margin(value) > 0)
+                failing.append(limits[name].margin(value) > 0)
+                already = "; it fails even at the medians" * failing[-1]
                 role = f" (failure is {side} {limits[name].threshold:g}{already})"
             print(f"  {name} = {value:.12g}{role}")
         print("\nThe study is valid.")
+        if any(failing) and (read.target.combine == "any" or all(failing)):
+            print("But check the threshold's side and units: failure should be the exception.")
     if json:
         print(dumps({"inputs": run.inputs, "outputs": run.outputs}))
 

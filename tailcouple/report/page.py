@@ -71,7 +71,7 @@ def _render(result: Result, study: str) -> str:
         result=result,
         law=law,
         study=study,
-        subject=advice.subject(result._question.target),
+        subject=advice.subject(result._question.target, result._runs),
         written=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
         quantile=isinstance(result._question.target, Quantile),
         fitted=bool(result._steps),

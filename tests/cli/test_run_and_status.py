@@ -121,3 +121,9 @@ def test_help_imports_nothing_heavy():
     )
     assert done.returncode == 0 and "status" in done.stdout
     assert not re.search(r"\| +(numpy|scipy|pydantic|xarray|distributed|matplotlib)\n", done.stderr)
+
+
+def test_check_doubts_a_threshold_that_the_medians_fail(command, tmp_path):
+    assert "side and units" not in command("check", write_study(tmp_path)).out
+    wrong = write_study(tmp_path, PYTHON_TOML.replace("above = 4", "below = 4"))
+    assert "side and units" in command("check", wrong).out

@@ -100,7 +100,45 @@ def test_a_study_in_which_nothing_fails_says_so(tmp_path):
     inputs = {"a": stats.uniform(), "b": stats.uniform()}
     result = tc.estimate(total, inputs, tc.Probability(above=1e3), budget=8, seed=1)
     assert not result.converged and "no failure" in result.reason
-    assert "Check the threshold" in result.warnings[0]
+    largest = result.history.y.max().item()
+    assert f"to {largest:.6g}, and failure is above 1000. Check the" in result.warnings[0]
+    assert "P(y > 1000)   too small to be seen" in repr(result) and "inf" not in repr(result)
+
+
+def test_a_threshold_on_the_wrong_side_is_doubted(result):
+    wrong = tc.estimate(total, INPUTS, tc.Probability(below=4), **QUICK)
+    assert wrong.warnings[0].startswith("Failure is more likely than not. The runs gave y from")
+    assert not any("more likely" in warning for warning in result.warnings)
+
+
+def test_an_output_that_the_threshold_was_not_meant_for_is_named():
+    result = tc.estimate(lambda a, b: {"sag": a + b, "nodes": 1200}, INPUTS, TARGET, **QUICK)
+    assert repr(result).startswith("P(sag > 4 or nodes > 4)")
+    assert "nodes from 1200 to 1200" in result.warnings[0] and "'output'" in result.warnings[0]
+
+
+def test_the_label_of_many_outputs_is_short():
+    runs = [Run(1, {}, status="ok", outputs={f"u{i}": 0.0 for i in range(1, 9)})]
+    assert advice.subject(TARGET, runs) == "P(any of u1 ... u8 > 4)"
+    assert advice.subject(TARGET, []) == "P(output > 4)"
+    limits = tc.Probability(above={"u1": 1}, below={"u2": 2}, combine="all")
+    assert advice.subject(limits, runs) == "P(u1 > 1 and u2 < 2)"
+
+
+def test_a_noisy_published_set_names_the_setting_to_raise(result):
+    question = replace(result._question, method=tc.Method.published(initial=10), budget=10)
+    step = replace(result._steps[-1], verdict="wide", error=0.5, sampling_error=0.2)
+    assert "the method's samples" in advice.warnings(question, result._runs, step)[0]
+
+
+def test_a_prediction_in_other_units_warns(result):
+    with pytest.warns(UserWarning, match="b = 2000 is beyond the reach"):
+        result.predict(a=1, b=[2, 2000])
+
+
+def test_load_tells_a_file_from_a_directory(result, directory):
+    with pytest.raises(tc.SettingsError, match="is a file"):
+        tc.load(directory / "history.nc")
 
 
 def test_a_spent_budget_says_how_to_go_on():
