@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr, ndtri
 
 from tailcouple.inputs.curve import Curve, tabulate
@@ -83,7 +83,7 @@ class Marginal:
             z = self.curve.invert(flat)
         return z.reshape(np.shape(x))
 
-    def is_far(self, x: ArrayLike) -> Array:
+    def is_far(self, x: ArrayLike) -> NDArray[np.bool_]:
         """Whether each value is one that the law as good as never gives, as in other units."""
         low, lower, upper, high = self.from_scores([-_FAR, -1, 1, _FAR])
         rounding = 0.01 * (upper - lower)

@@ -35,7 +35,7 @@ def _is_labelled(returned: Any) -> bool:
 def _remedy(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return "; give the quantity that decides failure, and leave the threshold to the target"
-    if isinstance(value, list | tuple) or getattr(value, "ndim", 0):
+    if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
         return "; give one number for each output, such as the largest"
     return ""
 
