@@ -88,7 +88,7 @@ class Campaign:
         if retry:
             self._reopen([run for run in finished if run.crashed])
         fingerprint = ledger.simulator if fingerprint is None else fingerprint
-        if not begun:
+        if not begun or header.hints(law) != header.hints(ledger.law):
             self._record(header.entry(self.question, fingerprint) | {"law": strict(law)})
         elif not header.is_recorded(entry := header.entry(self.question, fingerprint), ledger):
             self._record(entry)
@@ -113,6 +113,10 @@ class Campaign:
     @property
     def finished(self) -> list[Run]:
         return self.runs()[0]
+
+    def schedule(self, runs: Sequence[Run]) -> None:
+        """Make these runs pending, though the loop did not choose them."""
+        self._record_runs(runs)
 
     def finish(self, runs: Sequence[Run]) -> None:
         """Record finished runs, all or none."""

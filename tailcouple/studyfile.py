@@ -14,7 +14,7 @@ from tailcouple.errors import SettingsError
 from tailcouple.inputs.joint import JointLaw
 from tailcouple.method import Method, method_from
 from tailcouple.question import MOST_RUNS, OnCrash
-from tailcouple.runner.options import Count, Queue, Resources, Retries, queue_from
+from tailcouple.runner.options import Count, Options, Queue, Resources, Retries, queue_from
 from tailcouple.settings import Real, Whole, call, checked, suggest
 from tailcouple.simulators import Wrapped
 from tailcouple.targets import Target, target_from
@@ -65,6 +65,15 @@ class StudyFile:
         run = {key: getattr(self.run, key) for key in ("budget", "tolerance", "seed", "on_crash")}
         given = {key: value for key, value in overrides.items() if value is not None}
         return {"law": self.law, "target": self.target, "method": self.method} | run | given
+
+    def options(self, **overrides: Any) -> Options:
+        """How its runs are made, with those overrides that are not None."""
+        run = {
+            key: getattr(self.run, key) for key in ("parallel", "retries", "threads", "resources")
+        }
+        given = {key: value for key, value in overrides.items() if value is not None}
+        queue = None if "scheduler" in given else self.cluster
+        return Options(**run | given, queue=queue, progress=True)
 
 
 def read(path: str | Path) -> StudyFile:

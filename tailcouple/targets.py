@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
@@ -30,6 +30,20 @@ class Limit:
 class _Target:
     output: str | Sequence[str] | None = None
     combine: Combine = "any"
+
+    def __new__(cls, *unnamed: Any, **settings: Any) -> Self:
+        valid = [f.name for f in fields(cls)]
+        if unnamed:
+            raise SettingsError(
+                f"{cls.__name__} needs a name for {unnamed[0]!r}: {valid[-2]}= or {valid[-1]}=."
+            )
+        for key in settings:
+            if key not in valid:
+                raise SettingsError(
+                    f"target has the key {key!r}, unknown to a {cls.__name__.lower()}. "
+                    + suggest(key, [*valid, "estimate"])
+                )
+        return super().__new__(cls)
 
     def __post_init__(self) -> None:
         self._check("combine", Combine)
@@ -151,11 +165,4 @@ def target_from(table: Mapping[str, Any]) -> Target:
     implied = "quantile" if {"upper_tail", "lower_tail"} & set(rest) else "probability"
     kind = rest.pop("estimate", implied)
     checked(Literal["probability", "quantile"], kind, "target.estimate")
-    factory = Quantile if kind == "quantile" else Probability
-    valid = ["estimate", *(f.name for f in fields(factory))]
-    for key in rest:
-        if key not in valid:
-            raise SettingsError(
-                f"target has the key {key!r}, unknown to a {kind}. {suggest(key, valid)}"
-            )
-    return factory(**rest)
+    return (Quantile if kind == "quantile" else Probability)(**rest)

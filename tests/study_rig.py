@@ -39,7 +39,7 @@ tolerance = 0
 seed = 1
 """
 PYTHON_TOML = '[simulator]\ntype = "python"\nfunction = "model.py:total"\n' + INPUTS_TOML
-COMMAND = [sys.executable, "-m", "tailcouple.cli"]
+COMMAND = [sys.executable, "-m", "tailcouple"]
 
 
 def total(a, b):

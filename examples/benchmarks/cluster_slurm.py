@@ -105,7 +105,7 @@ def main(folder, stack):
     start_slurm(folder, stack)
     (folder / "solver.sh").write_text(SOLVER)
     (folder / "study.toml").write_text(STUDY.format(folder=folder))
-    command = [sys.executable, "-m", "tailcouple.cli", "run", "study.toml", "--json"]
+    command = [sys.executable, "-m", "tailcouple", "run", "study.toml", "--json"]
     driver = stack.enter_context(subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE))
     stack.callback(driver.terminate)
     wait_for((folder / "started-3").exists)

@@ -37,7 +37,7 @@ run = { budget = 30, tolerance = 0, seed = 1 }
 
 
 def start(folder, parallel):
-    command = [sys.executable, "-m", "tailcouple.cli", "run", "study.toml", "--json"]
+    command = [sys.executable, "-m", "tailcouple", "run", "study.toml", "--json"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     return subprocess.Popen([*command, f"--parallel={parallel}"], cwd=folder, **pipes)
 

@@ -1,15 +1,59 @@
 """The space-filling runs of a preliminary analysis, which the study that follows builds on."""
 
 from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
 
 from scipy.stats import qmc
 
 from tailcouple import loop
+from tailcouple.campaign import Campaign
 from tailcouple.design.initial import spread
-from tailcouple.question import Question
+from tailcouple.errors import SettingsError
+from tailcouple.question import MOST_RUNS, Question
+from tailcouple.record.ledger import Ledger
 from tailcouple.records import Run
+from tailcouple.result import Result
+from tailcouple.runner.driver import conduct
+from tailcouple.runner.options import Options
+from tailcouple.studyfile import StudyFile
 
 _REACH = 3.0  # in normal scores
+
+
+def survey(
+    file: StudyFile, directory: Path, runs: int | None, seed: int | None, options: Options
+) -> Result:
+    """The result of the study in `directory`, once it has `runs` runs, or enough for a fit."""
+    if runs and runs > MOST_RUNS:
+        raise SettingsError(f"--runs is {runs}, but it should be at most {MOST_RUNS}.")
+    ledger = Ledger.read(directory)
+    unfinished = file.simulator_table and any(
+        r.purpose == "initial" for r in ledger.pending.values()
+    )
+    enough = len(ledger.finished) >= runs if runs else bool(ledger.steps) and not unfinished
+    # Looking at a study leaves it as it was run, whatever options that took.
+    kept = {key: ledger.settings[key] for key in ("budget", "tolerance", "seed") if enough}
+    settings = file.settings(**kept | ({} if seed is None else {"seed": seed}))
+    checks = not enough or (ledger.simulator and file.simulator_table)
+    campaign = Campaign(
+        settings,
+        directory,
+        outputs=file.simulator.outputs if checks else None,
+        fingerprint=file.simulator.fingerprint() if checks else None,
+        accept_changes=options.accept_changes,
+    )
+    with closing(campaign):
+        question, (finished, pending) = campaign.question, campaign.runs()
+        if enough:
+            campaign.update()
+            return campaign.result()
+        total = runs or max(usual_size(question), len(finished) + len(pending))
+        if question.method:
+            total = max(total, question.method.initial)
+        campaign.schedule(plan(question, finished, pending, total))
+    settings |= {"budget": total, "tolerance": 0, "seed": question.seed}
+    return conduct(file.simulator, settings, directory, options)
 
 
 def usual_size(question: Question) -> int:

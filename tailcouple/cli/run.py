@@ -44,20 +44,14 @@ def run(
 ) -> None:
     """Run a study, or resume it."""
     from tailcouple.runner.driver import conduct
-    from tailcouple.runner.options import Options
 
     with common.stdout_reserved():
         file = common.read_study(study)
-        options = Options(
-            parallel=file.run.parallel if parallel is None else parallel,
-            retries=file.run.retries,
-            threads=file.run.threads,
-            resources=file.run.resources,
+        options = file.options(
+            parallel=parallel,
             scheduler=scheduler,
-            queue=file.cluster if scheduler is None else None,
             accept_changes=accept_changes,
             retry_crashed=retry_crashed,
-            progress=True,
         )
         directory = out or common.directory_of(study)
         settings = file.settings(budget=budget, tolerance=tolerance, seed=seed)

@@ -2,22 +2,16 @@
 
 import json
 import sys
-from contextlib import closing
 from itertools import combinations
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from tailcouple.cli import common
-from tailcouple.errors import SettingsError
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from tailcouple.result import Result
-    from tailcouple.runner.options import Options
-    from tailcouple.studyfile import StudyFile
 
 _LISTED_INTERACTION = 0.5  # percent
 
@@ -41,27 +35,23 @@ def sensitivity(
     as_json: common.AsJson = False,
 ) -> None:
     """Show which inputs matter, and which of their tails drive failure."""
+    from tailcouple.analysis import preliminary
     from tailcouple.api import recorded
     from tailcouple.record.journal import is_in_use
-    from tailcouple.runner.options import Options
 
     directory = out or common.directory_of(study)
     with common.stdout_reserved():
         file = common.read_study(study)
-        options = Options(
-            parallel=file.run.parallel if parallel is None else parallel,
-            retries=file.run.retries,
-            threads=file.run.threads,
-            resources=file.run.resources,
-            queue=file.cluster,
-            accept_changes=accept_changes,
-            progress=True,
-        )
+        options = file.options(parallel=parallel, accept_changes=accept_changes)
         if runs is None and is_in_use(directory):
             common.say("The study is running, so this is its latest surrogate.")
             result = recorded(directory, refit=False)
         else:
-            result = _with_runs(file, directory, runs, seed, options)
+            result = preliminary.survey(file, directory, runs, seed, options)
+            common.say(
+                f"The {result.runs} runs are recorded in {directory}, and count toward the "
+                f"budget of `tailcouple run`, which is {file.run.budget}."
+            )
         found = result.sensitivity()
     if result.crashed:
         common.say(f"Warning: {result.crashed} runs crashed, and the analysis leaves them out.")
@@ -71,51 +61,6 @@ def sensitivity(
         encoding = sys.stdout.encoding or "utf-8"
         table = _table(found, file.law.correlated)
         print(table.encode(encoding, "backslashreplace").decode(encoding))
-
-
-def _with_runs(
-    file: "StudyFile", directory: Path, runs: int | None, seed: int | None, options: "Options"
-) -> "Result":
-    from tailcouple.analysis import preliminary
-    from tailcouple.campaign import Campaign
-    from tailcouple.question import MOST_RUNS
-    from tailcouple.record.ledger import Ledger
-    from tailcouple.runner.driver import conduct
-
-    if runs and runs > MOST_RUNS:
-        raise SettingsError(f"--runs is {runs}, but it should be at most {MOST_RUNS}.")
-    ledger = Ledger.read(directory)
-    unfinished = file.simulator_table and any(
-        r.purpose == "initial" for r in ledger.pending.values()
-    )
-    enough = len(ledger.finished) >= runs if runs else bool(ledger.steps) and not unfinished
-    # Looking at a study leaves it as it was run, whatever options that took.
-    kept = {key: ledger.settings[key] for key in ("budget", "tolerance", "seed") if enough}
-    settings = file.settings(**kept | ({} if seed is None else {"seed": seed}))
-    checks = not enough or (ledger.simulator and file.simulator_table)
-    campaign = Campaign(
-        settings,
-        directory,
-        outputs=file.simulator.outputs if checks else None,
-        fingerprint=file.simulator.fingerprint() if checks else None,
-        accept_changes=options.accept_changes,
-    )
-    with closing(campaign):
-        question, (finished, pending) = campaign.question, campaign.runs()
-        if enough:
-            campaign.update()
-            return campaign.result()
-        total = runs or max(preliminary.usual_size(question), len(finished) + len(pending))
-        if question.method:
-            total = max(total, question.method.initial)
-        campaign._record_runs(preliminary.plan(question, finished, pending, total))
-    settings |= {"budget": total, "tolerance": 0, "seed": question.seed}
-    result = conduct(file.simulator, settings, directory, options)
-    common.say(
-        f"The {result.runs} runs are recorded in {directory}, and count toward the budget of "
-        f"`tailcouple run`, which is {file.run.budget}."
-    )
-    return result
 
 
 def _interactions(found: "xr.Dataset") -> list[tuple[str, str, float]]:

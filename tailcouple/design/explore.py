@@ -57,13 +57,15 @@ def _farthest_scores(law: JointLaw, runs: Sequence[Run]) -> Array:
 
 
 def _allowance(evidence: Evidence, system: System) -> int:
-    """How many probes to make at most: more, for each that the other runs did not foretell."""
+    """How many probes to make at most. A function that has been hard to learn is likelier to
+    hide something, so each search run adds a little, and each probe that surprised adds more."""
     foretold = system.combine(np.array([output.left_out()[0] for output in system.outputs]))
     margins = evidence.system_margins
     usual = np.median(np.abs(margins[: max(5, len(margins) // 4)] - system.level))
     missed = np.abs(foretold - margins) > 0.3 * np.maximum(usual, np.abs(margins - system.level))
     probed = np.array([run.purpose == "explore" for run in evidence.worked])
-    base = 4 + min(evidence.question.law.dimension, 8)
+    searched = sum(run.purpose == "search" for run in evidence.worked)
+    base = max(4 + min(evidence.question.law.dimension, 8), searched // 2)
     return base + min(2 * base, 2 * int(np.sum(missed & probed)))
 
 

@@ -8,8 +8,6 @@ from tailcouple.surrogate.features import Array
 from tailcouple.surrogate.output import chance
 from tailcouple.surrogate.system import System
 
-_DRAWS = 6
-
 
 def rank(system: System, doubtful: Weighted, waiting: Array) -> tuple[Array, Array]:
     """The doubtful points, best first, and the probability that a run at each would settle.
@@ -25,11 +23,9 @@ def rank(system: System, doubtful: Weighted, waiting: Array) -> tuple[Array, Arr
     at_stake = np.sum(stakes * chance(-np.abs(scores)), axis=1)
     for k in np.flatnonzero(at_stake >= 0.01 * at_stake.max()):
         output = system.outputs[k].expecting(waiting)
-        draws = min(_DRAWS, len(output))
-        for draw in range(draws):
-            mean, covariance = output.joint(points, system.level, draw, per=output.spread)
-            # Caution is for the interval. Here it would draw runs away from the boundary.
-            gain += _settled(mean, covariance / output.caution**2, stakes[k]) / draws
+        for draw in range(len(output)):
+            joint = output.joint(points, system.level, draw, per=output.spread)
+            gain += _settled(*joint, stakes[k]) / len(output)
     gain *= works**2 * (crash_score < 0)
 
     if system.crashes:

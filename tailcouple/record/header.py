@@ -59,6 +59,12 @@ def is_recorded(entry: Entry, ledger: Ledger) -> bool:
     return all(getattr(ledger, key) == entry[key] for key in ("settings", "simulator", "versions"))
 
 
+def hints(law: dict[str, Any]) -> list[tuple[Any, Any]]:
+    """The tail that each random input asks to have over-sampled."""
+    marginals = [law["marginals"][e["marginal"]] for e in law.get("inputs", ()) if "marginal" in e]
+    return [(marginal.get("tail"), marginal.get("tail_fraction")) for marginal in marginals]
+
+
 def refuse_other_study(question: Question, law: dict[str, Any], ledger: Ledger) -> None:
     """Refuse to resume with another seed or other inputs."""
     if question.seed != ledger.settings["seed"]:
@@ -86,8 +92,9 @@ def _changed_inputs(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
 
 
 def _by_name(law: dict[str, Any]) -> dict[str, Any]:
-    """Each input's record, less its wording."""
-    marginals = [marginal | {"description": ""} for marginal in law["marginals"]]
+    """Each input's record, less its wording and its hint, which do not change the law."""
+    blank = dict.fromkeys(("description", "tail", "tail_fraction"))
+    marginals = [marginal | blank for marginal in law["marginals"]]
     return {
         entry["name"]: marginals[entry["marginal"]] if "marginal" in entry else entry["constant"]
         for entry in law["inputs"]

@@ -33,7 +33,7 @@ class Ledger:
     previous: Step | None = None
     """The last step under any settings, from which the next fit starts."""
     judged: bool = True
-    """Whether the last step's verdict is for the present tolerance."""
+    """Whether the last step's verdict is for the present tolerance and tail hints."""
     halted: bool = False
     """Whether the study stopped because of crashes, and the user was told so."""
     reopenings: int = 0
@@ -70,7 +70,7 @@ class Ledger:
         old, new = self.settings, entry["settings"]
         if any(old.get(key) != new[key] for key in ("target", "method", "on_crash")):
             self.steps = []
-        self.judged &= old.get("tolerance") == new["tolerance"]
+        self.judged &= old.get("tolerance") == new["tolerance"] and "law" not in entry
         self.settings, self.versions = new, entry["versions"]
         self.law = entry.get("law", self.law)
         self.simulator = entry["simulator"]

@@ -55,7 +55,7 @@ class Progress:
         self._last, self._seen = state, len(finished)
         parts = [f"{len(finished)}/{budget} runs"]
         if running > 1:
-            parts[0] += f", {running} in flight"
+            parts[0] += f", {running} pending"
         if step:
             value, lower, upper = figures(step.estimate, step.lower, step.upper)
             parts.append(f"estimate {value} ({lower} to {upper})")

@@ -39,7 +39,7 @@ def sample(model: Model, previous: Chain | None, rng: np.random.Generator) -> Ch
     """Run rounds of MCMC until the log posterior stops rising. The last walkers are the draws."""
     walkers, least, most = model.start(rng), 4, 10
     if previous and previous.parameters == model.parameters and previous.draws:
-        walkers, least, most = np.resize(previous.draws, walkers.shape), 1, 4
+        walkers, least, most = np.resize(previous.draws, walkers.shape), 1, 6
     # With many runs, one more moves the posterior little, and a likelihood costs much.
     iterations = max(4, round(model.iterations * min(1, (250 / len(model.y)) ** 2)))
     batch = max(1, _MATRIX_ENTRIES // len(model.y) ** 2)
@@ -77,7 +77,7 @@ def sample(model: Model, previous: Chain | None, rng: np.random.Generator) -> Ch
             last = state.log_prob.copy()
         spread = np.sqrt(walkers.shape[1] / 2)
         drift = float(abs(levels[-1] - levels[len(levels) // 2]) / spread)
-        if done >= least and levels[-1] - levels[0] < spread:
+        if done >= least and levels[-1] - levels[0] < spread and drift < 1:
             break
     _recall_stragglers(state, rng)
     draws = np.round(state.coords, 4)  # keeps the record small

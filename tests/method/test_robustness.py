@@ -99,6 +99,8 @@ def test_too_many_outputs_are_refused_at_the_first_run():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
+        (lambda: tc.Probability(4), "above= or below="),
+        (lambda: tc.Quantile(uper_tail=0.1), "Did you mean 'upper_tail'"),
         (lambda: tc.Probability(), "either 'above' or 'below'"),
         (lambda: tc.Probability(above=1, below=0), "either 'above' or 'below'"),
         (lambda: tc.Probability(above="1"), "target.above is '1', but it should be a number"),

@@ -23,7 +23,7 @@ def copy_of(example, tmp_path):
 
 
 def tailcouple(folder, *arguments, **env):
-    command = [sys.executable, "-m", "tailcouple.cli", *arguments]
+    command = [sys.executable, "-m", "tailcouple", *arguments]
     done = subprocess.run(command, cwd=folder, env=os.environ | env, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout

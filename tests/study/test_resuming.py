@@ -193,3 +193,15 @@ def test_a_study_that_is_running_cannot_be_taken_over(tmp_path):
     with pytest.raises(tc.TailcoupleError, match="in use"):
         resume(tmp_path, intruder)
     assert not journal.is_in_use(tmp_path)
+
+
+def test_a_tail_hint_can_be_added_to_a_recorded_study(tmp_path):
+    def run(budget, **hint):
+        inputs = {"a": tc.distribution("normal", mean=0, sd=1, **hint)}
+        method = tc.Method.published(initial=6, samples=1000, per_stratum=500)
+        settings = {"method": method, "budget": budget, "tolerance": 0, "directory": tmp_path}
+        return tc.estimate(lambda a: a, inputs, tc.Probability(above=2), seed=1, **settings)
+
+    plain, hinted = run(6), run(7, tail="upper")
+    assert (hinted.history.x[:6] == plain.history.x).all()
+    assert tc.load(tmp_path)._question.law.marginals[0].tail == "upper"
