@@ -91,21 +91,26 @@ def _best_probe(
         points = system.features.of_scores(u)
         return (system.guide(points, 0) < 0) & (system.crash_score(points) < 0)
 
+    def untried(u: Array) -> Array:
+        return (cdist(system.features.of_scores(u), taken).min(axis=1) > 0.5) & predicted_safe(u)
+
     unrefuted = np.all(directions @ cleared.T < near, axis=1)
     hidden = directions[predicted_safe(near * directions) & unrefuted]
     if not len(hidden):
         return None
-    # A probe that failed may be the far end of a region that matters. Try its likeliest near end.
-    holds = np.sum(hidden @ found.T > near - 0.3, axis=1)
+    # A probe that failed away from the known regions may be the far end of one that matters.
+    # Try its likeliest near end.
+    likely = failing.thin(np.ones(len(failing)), 200, 0.5)[0].u
+    along = np.linspace(0.1, 0.9, 9)[:, None]
+    ends = zip(found, likely[cdist(found, likely).argmin(axis=1)], strict=True)
+    apart = [predicted_safe(probe + along * (known - probe)).any() for probe, known in ends]
+    holds = np.sum(hidden @ found[np.flatnonzero(apart)].T > near - 0.3, axis=1)
     if holds.any():
         suspects = hidden[holds == holds.max()]
-        outward = _unit(np.vstack([suspects, suspects.mean(axis=0)]))
-        candidates = (near + 0.7) * outward
-        fresh = cdist(system.features.of_scores(candidates), taken).min(axis=1) > 0.5
-        if fresh.any():
-            return candidates[
-                np.argmax(fresh * np.sum(candidates @ suspects.T > near - 0.5, axis=1))
-            ]
+        candidates = (near + 0.7) * _unit(np.vstack([suspects, suspects.mean(axis=0)]))
+        settled = np.sum(candidates @ suspects.T > near - 0.5, axis=1) * untried(candidates)
+        if settled.any():
+            return candidates[settled.argmax()]
 
     # A point far out along several directions lies in many half-spaces at once.
     far = near + 0.5 + np.sqrt(d)
@@ -113,8 +118,7 @@ def _best_probe(
     outward = _unit(np.vstack(sums))
     candidates = np.vstack([(near + 0.2) * outward[:200], far * outward])
     candidates = candidates.clip(-near - 0.5, near + 0.5)
-    fresh = cdist(system.features.of_scores(candidates), taken).min(axis=1) > 0.5
-    ruled_out = np.sum(candidates @ hidden.T >= near, axis=1) * (fresh & predicted_safe(candidates))
+    ruled_out = np.sum(candidates @ hidden.T >= near, axis=1) * untried(candidates)
     enough = ruled_out.max() >= _WORTH_A_RUN * len(directions)
     return candidates[ruled_out.argmax()] if enough else None
 
