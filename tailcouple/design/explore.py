@@ -118,9 +118,13 @@ def _best_probe(
     outward = _unit(np.vstack(sums))
     candidates = np.vstack([(near + 0.2) * outward[:200], far * outward])
     candidates = candidates.clip(-near - 0.5, near + 0.5)
-    ruled_out = np.sum(candidates @ hidden.T >= near, axis=1) * untried(candidates)
-    enough = ruled_out.max() >= _WORTH_A_RUN * len(directions)
-    return candidates[ruled_out.argmax()] if enough else None
+    covers = (candidates @ hidden.T >= near) & untried(candidates)[:, None]
+    worthwhile = covers.sum(axis=1) >= _WORTH_A_RUN * len(directions)
+    # A mode that has shown itself without failing leaves the prediction nearer the threshold.
+    points = system.features.of_scores(near * hidden)
+    clearance = np.maximum(system.guide(points, 1) / np.median(system.guide(points, 0)), 0)
+    suspicion = 1 / (1 + clearance**2 * 9)
+    return candidates[np.argmax(worthwhile * (covers @ suspicion))] if worthwhile.any() else None
 
 
 def _directions(failing: Weighted, rng: np.random.Generator) -> Array:
