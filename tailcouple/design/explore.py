@@ -14,7 +14,7 @@ from tailcouple.surrogate.features import Array
 from tailcouple.surrogate.system import System
 
 _HIDDEN_SHARE = 0.15  # a hidden region matters if it would add this much to the probability
-_BEYOND = 5.0
+_BEYOND = 5.0  # the normal score that a run at an input's last atom stands for
 _DIRECTIONS = 200  # of each kind
 _WORTH_A_RUN = 0.005  # the share of the directions that a probe must rule out
 
@@ -26,8 +26,10 @@ def next_probe(
     question, law = evidence.question, evidence.question.law
     margins = evidence.system_margins - system.level
     runs = [*evidence.finished, *waiting]
-    made = sum(run.purpose == "explore" for run in runs)
-    if made >= _allowance(evidence, system):
+    probes = _farthest_scores(law, [run for run in runs if run.purpose == "explore"])
+    # Probes that were made for a commoner event say nothing about this one.
+    counted = np.sum(np.linalg.norm(probes, axis=1) > _hiding_distance(failing) - 1)
+    if counted >= _allowance(evidence, system):
         return None
     cleared, strays = [run for run in runs if run.purpose == "explore" and run.status != "ok"], []
     grazing = 0.02 * np.median(np.abs(margins[: max(5, len(margins) // 4)]))
@@ -36,9 +38,14 @@ def next_probe(
             strays.append(run)
         elif margin <= grazing:
             cleared.append(run)
-    rng = question.random("probe", made)
+    rng = question.random("probe", len(probes))
     u, found = _farthest_scores(law, cleared), _farthest_scores(law, strays)
     return _best_probe(system, failing, u, found, evidence.locate(runs), rng)
+
+
+def _hiding_distance(failing: Weighted) -> float:
+    """How far from the origin a half-space can be and still matter."""
+    return float(-ndtri(_HIDDEN_SHARE * min(failing.weights.sum(), 1.0)))
 
 
 def _farthest_scores(law: JointLaw, runs: Sequence[Run]) -> Array:
@@ -84,7 +91,7 @@ def _best_probe(
     `found` holds the probes that failed, and `taken` the features of all runs.
     """
     d = failing.u.shape[1]
-    near = -ndtri(_HIDDEN_SHARE * min(failing.weights.sum(), 1.0))
+    near = _hiding_distance(failing)
     directions = _directions(failing, rng)
 
     def predicted_safe(u: Array) -> Array:

@@ -128,3 +128,16 @@ def test_a_batch_covers_both_regions(method):
     gaps = np.linalg.norm(points[:, None] - points, axis=2)[np.triu_indices(6, 1)]
     assert gaps.min() > 0.15
     assert points[:, 0].min() < 0 < points[:, 0].max()
+
+
+def test_a_rarer_target_is_explored_afresh(tmp_path):
+    inputs = PAIR | {"c": NORMAL, "d": NORMAL}
+
+    def probes(threshold):
+        target = tc.Probability(above=threshold)
+        result = tc.estimate(lambda a, b, c, d: a, inputs, target, seed=13, directory=tmp_path)
+        assert result.value == pytest.approx(ndtr(-threshold), rel=0.03)
+        return int((result.history.purpose == "explore").sum())
+
+    common = probes(0.5)
+    assert probes(6) >= common + 4
