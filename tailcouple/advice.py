@@ -70,7 +70,8 @@ def warnings(question: Question, finished: Sequence[Run], step: Step | None) -> 
         found += [_threshold(question, step, worked), _shortfall(question, step, len(finished))]
     found.append(_crashes(question, [run for run in finished if run.crashed], step))
     found.append(_ties(question.target, worked))
-    chains = step.chains if step else {}
+    # A chain can go on finding a function ever more exact, long after that has ceased to matter.
+    chains = step.chains if step and step.error > 3 * step.sampling_error else {}
     if unsettled := [
         k for k, c in chains.items() if c.matters and (c.drift or 0) > UNSETTLED_DRIFT
     ]:

@@ -2,9 +2,8 @@
 
 import html
 import math
-import os
 import warnings
-from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from statistics import NormalDist
@@ -15,7 +14,7 @@ import numpy as np
 from tailcouple import advice, loop
 from tailcouple.errors import SettingsError, TailcoupleError
 from tailcouple.inputs.joint import JointLaw
-from tailcouple.question import Question
+from tailcouple.question import MOST_RUNS, Question
 from tailcouple.record import history
 from tailcouple.record.ledger import Ledger
 from tailcouple.record.screening import screened
@@ -62,10 +61,9 @@ class Result:
         if not self._steps:
             return None
         step = self._steps[-1]
-        # The last step's MC set is the largest, and its parts release the interpreter's lock.
-        with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:
-            runs = self._runs[: step.n_runs]
-            return loop.restore(self._question, runs, step, lambda *job: list(pool.map(*job)))
+        # The step has its numbers already, so spare the large MC set of a step that may be last.
+        question = replace(self._question, tolerance=0, budget=MOST_RUNS)
+        return loop.restore(question, self._runs[: step.n_runs], step)
 
     def _fitted(self) -> "loop.Fit":
         if self._fit is None:
@@ -173,7 +171,7 @@ class Result:
 
     def __repr__(self) -> str:
         rows = self._rows()
-        width = min(max(len(label) for label, _ in rows), 40)
+        width = min(max(len(label) for label, _ in rows), 56)
         lines = [f"{label:<{width}}  {text}" for label, text in rows]
         return "\n".join(lines + [f"Warning: {warning}" for warning in self.warnings])
 

@@ -186,3 +186,14 @@ def test_infinite_steps_survive_the_journal_as_strict_json(result, tmp_path):
 
 def test_figures_show_a_narrow_interval():
     assert advice.figures(1000.012, 1000.01, 1000.015) == ["1000.012", "1000.01", "1000.015"]
+
+
+@pytest.mark.parametrize(("error", "warned"), [(0.04, True), (0.012, False)])
+def test_an_unsettled_chain_is_warned_of_unless_its_error_is_negligible(error, warned):
+    result = tc.estimate(
+        lambda a: a, {"a": stats.norm()}, tc.Probability(above=2), budget=6, seed=1
+    )
+    step = result._steps[-1]
+    chains = {"y": replace(step.chains["y"], drift=2.0)}
+    result._steps[-1] = replace(step, chains=chains, error=error, sampling_error=0.005)
+    assert any("MCMC" in warning for warning in result.warnings) == warned
