@@ -156,7 +156,9 @@ def test_warnings_about_crashes_and_chains(result):
     counted = advice.warnings(replace(question, on_crash="failure"), crash, region)
     assert "0.002, counted as failure" in counted[0]
     drifting = replace(step, chains={ODD: replace(step.chains[ODD], drift=3.0)})
-    assert f"MCMC for {ODD}" in advice.warnings(question, [], drifting)[0]
+    assert f"MCMC for {ODD}" in advice.warnings(question, [], replace(drifting, error=0.04))[0]
+    negligible = replace(drifting, error=2.4 * step.sampling_error)
+    assert not advice.warnings(question, [], negligible)
 
 
 def test_an_answer_that_rests_on_a_few_measurements_says_so(tmp_path):
@@ -186,14 +188,3 @@ def test_infinite_steps_survive_the_journal_as_strict_json(result, tmp_path):
 
 def test_figures_show_a_narrow_interval():
     assert advice.figures(1000.012, 1000.01, 1000.015) == ["1000.012", "1000.01", "1000.015"]
-
-
-@pytest.mark.parametrize(("error", "warned"), [(0.04, True), (0.012, False)])
-def test_an_unsettled_chain_is_warned_of_unless_its_error_is_negligible(error, warned):
-    result = tc.estimate(
-        lambda a: a, {"a": stats.norm()}, tc.Probability(above=2), budget=6, seed=1
-    )
-    step = result._steps[-1]
-    chains = {"y": replace(step.chains["y"], drift=2.0)}
-    result._steps[-1] = replace(step, chains=chains, error=error, sampling_error=0.005)
-    assert any("MCMC" in warning for warning in result.warnings) == warned
