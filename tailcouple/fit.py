@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
 from tailcouple.design.confirm import next_witness
 from tailcouple.design.explore import next_probe
 from tailcouple.design.initial import initial_size
@@ -16,7 +14,7 @@ from tailcouple.records import Chain, Purpose, Run, Step
 from tailcouple.sampling.interval import Interval, interval
 from tailcouple.sampling.points import Mapper, PlainSet, PointSet
 from tailcouple.sampling.rare import Survey
-from tailcouple.sampling.scan import Scan, locate, scan
+from tailcouple.sampling.scan import Scan, scan_target
 from tailcouple.sampling.stratified import StratifiedSet
 from tailcouple.surrogate.features import Array
 from tailcouple.surrogate.system import System
@@ -88,9 +86,8 @@ def assess(evidence: Evidence, centre: float, chains: dict[str, Chain], mapper: 
 
     if question.method:
         points = published_set(question, question.method, "samples")
-        if tail and np.isfinite(level := locate(system, points, tail, mapper)):
-            system = system.at(level)
-        return concluded(system, points, scan(system, points, tail, mapper))
+        located, seen = scan_target(system, points, tail, mapper)
+        return concluded(located, points, seen)
 
     # Only a step that may be the last is worth a large MC set.
     tolerance = min(question.tolerance or 0.025, 0.1)

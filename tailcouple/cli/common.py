@@ -34,6 +34,12 @@ def say(text: str) -> None:
         print(text, file=sys.stderr, flush=True)
 
 
+def write(text: str) -> None:
+    """Print to standard output, whose encoding may lack a letter of a user's name."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
 def directory_of(path: Path) -> Path:
     """`path` itself, or for a study file the directory that records it by default."""
     return path.with_suffix(".run") if path.is_file() else path
@@ -50,8 +56,7 @@ def read_study(path: Path) -> "StudyFile":
 
 def show(result: "Result", as_json: bool) -> None:
     if not as_json:
-        encoding = sys.stdout.encoding or "utf-8"
-        print(repr(result).encode(encoding, "backslashreplace").decode(encoding))
+        write(repr(result))
         return
     for warning in result.warnings:
         say(f"Warning: {warning}")

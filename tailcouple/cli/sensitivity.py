@@ -1,7 +1,6 @@
 """`tailcouple sensitivity`: the preliminary analysis."""
 
 import json
-import sys
 from itertools import combinations
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -58,9 +57,7 @@ def sensitivity(
     if as_json:
         print(json.dumps(_summary(found), allow_nan=False))
     else:
-        encoding = sys.stdout.encoding or "utf-8"
-        table = _table(found, file.law.correlated)
-        print(table.encode(encoding, "backslashreplace").decode(encoding))
+        common.write(_table(found, file.law.correlated))
 
 
 def _interactions(found: "xr.Dataset") -> list[tuple[str, str, float]]:

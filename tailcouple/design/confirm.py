@@ -37,7 +37,7 @@ def next_witness(
     if len(witnesses) >= wanted:
         return None
 
-    sample = failing.thin(np.ones(len(failing)), 200, 0.5)[0].u
+    sample = failing.fewer(200).u
     points = system.features.of_scores(sample)
     score = system.combine(system.predict(points)[1])
     open_ = (cdist(points, evidence.locate(runs)).min(axis=1) > 0.05) & (

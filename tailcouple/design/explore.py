@@ -29,14 +29,14 @@ def next_probe(
     probes = _farthest_scores(law, [run for run in runs if run.purpose == "explore"])
     # Probes that were made for a commoner event say nothing about this one.
     counted = np.sum(np.linalg.norm(probes, axis=1) > _hiding_distance(failing) - 1)
-    if counted >= _allowance(evidence, system):
+    usual = np.median(np.abs(margins[: max(5, len(margins) // 4)]))
+    if counted >= _allowance(evidence, system, usual):
         return None
     cleared, strays = [run for run in runs if run.purpose == "explore" and run.status != "ok"], []
-    grazing = 0.02 * np.median(np.abs(margins[: max(5, len(margins) // 4)]))
     for run, margin in zip(evidence.worked, margins, strict=True):
         if margin > 0 and run.purpose == "explore":
             strays.append(run)
-        elif margin <= grazing:
+        elif margin <= 0.02 * usual:  # safe, or grazing a known boundary
             cleared.append(run)
     rng = question.random("probe", len(probes))
     u, found = _farthest_scores(law, cleared), _farthest_scores(law, strays)
@@ -63,12 +63,14 @@ def _farthest_scores(law: JointLaw, runs: Sequence[Run]) -> Array:
     return law.decorrelate(z)
 
 
-def _allowance(evidence: Evidence, system: System) -> int:
+def _allowance(evidence: Evidence, system: System, usual: float) -> int:
     """How many probes to make at most. A function that has been hard to learn is likelier to
-    hide something, so each search run adds a little, and each probe that surprised adds more."""
+    hide something, so each search run adds a little, and each probe that surprised adds more.
+
+    `usual` is the early runs' typical distance from the level.
+    """
     foretold = system.combine(np.array([output.left_out()[0] for output in system.outputs]))
     margins = evidence.system_margins
-    usual = np.median(np.abs(margins[: max(5, len(margins) // 4)] - system.level))
     missed = np.abs(foretold - margins) > 0.3 * np.maximum(usual, np.abs(margins - system.level))
     probed = np.array([run.purpose == "explore" for run in evidence.worked])
     searched = sum(run.purpose == "search" for run in evidence.worked)
@@ -107,7 +109,7 @@ def _best_probe(
         return None
     # A probe that failed away from the known regions may be the far end of one that matters.
     # Try its likeliest near end.
-    likely = failing.thin(np.ones(len(failing)), 200, 0.5)[0].u
+    likely = failing.fewer(200).u
     along = np.linspace(0.1, 0.9, 9)[:, None]
     ends = zip(found, likely[cdist(found, likely).argmin(axis=1)], strict=True)
     apart = [predicted_safe(probe + along * (known - probe)).any() for probe, known in ends]

@@ -23,18 +23,16 @@ def initial_design(question: Question) -> Array:
     if method and method.design == "random":
         return rng.standard_normal((count, d))
     if method:
-        cube = (_strata(count, d, rng) + rng.random((count, d))) / count
-        return spread(question.law, cube, 3.0)
+        return spread(question.law, _hypercube(count, d, rng), 3.0)
     # The medians first: if the simulator is set up wrongly, that is the run to look at.
-    cubes = [
-        (_strata(count - 1, d, rng) + rng.random((count - 1, d))) / (count - 1) for _ in range(30)
-    ]
+    cubes = [_hypercube(count - 1, d, rng) for _ in range(30)]
     cube = max(cubes, key=lambda cube: pdist(np.vstack([np.full(d, 0.5), cube])).min())
     return np.vstack([np.zeros(d), spread(question.law, cube, 4.0)])
 
 
-def _strata(count: int, d: int, rng: np.random.Generator) -> Array:
-    return rng.random((count, d)).argsort(axis=0).astype(float)
+def _hypercube(count: int, d: int, rng: np.random.Generator) -> Array:
+    strata = rng.random((count, d)).argsort(axis=0)
+    return (strata + rng.random((count, d))) / count
 
 
 def spread(law: JointLaw, cube: Array, reach: float) -> Array:

@@ -30,6 +30,10 @@ class Weighted:
     def join(cls, samples: Sequence["Weighted"]) -> "Weighted":
         return cls(np.vstack([s.u for s in samples]), np.concatenate([s.weights for s in samples]))
 
+    def fewer(self, count: int) -> "Weighted":
+        """About `count` points that stand for the same probability."""
+        return self.thin(np.ones(len(self)), count, 0.5)[0]
+
     def thin(self, interest: Array, count: int, offset: float) -> tuple["Weighted", Array]:
         """About `count` points, taken systematically in proportion to weight times `interest`
         and reweighted so that sums over them stay unbiased; and their indices."""

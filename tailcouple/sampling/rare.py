@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from tailcouple.sampling.importance import Component, ImportanceSet, cover, defend
 from tailcouple.sampling.nearest import at_nearest_points
 from tailcouple.sampling.points import Mapper, Weighted
-from tailcouple.sampling.scan import Scan, locate, scan
+from tailcouple.sampling.scan import Scan, scan_target
 from tailcouple.sampling.subset import RAREST, Climb, climb
 from tailcouple.surrogate.features import Array
 from tailcouple.surrogate.system import System
@@ -58,11 +58,8 @@ class Survey:
 
     def _scan(self, components: list[Component], size: int) -> None:
         mixture = defend(components, self._dimension, self._reach)
-        self._points = points = ImportanceSet(mixture, size, int(self._rng.integers(2**63)))
-        if self._tail:
-            level = locate(self._system, points, self._tail, self._mapper)
-            self._system = self._system.at(level) if np.isfinite(level) else self._system
-        self._seen = scan(self._system, points, self._tail, self._mapper)
+        self._points = ImportanceSet(mixture, size, int(self._rng.integers(2**63)))
+        self._system, self._seen = scan_target(self._system, self._points, self._tail, self._mapper)
 
     def refine(self, goal: float, patient: bool = False) -> tuple[System, ImportanceSet, Scan]:
         """Scan ever larger sets, until the relative sampling error is below `goal` or small

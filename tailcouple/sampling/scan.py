@@ -62,6 +62,16 @@ class Scan:
         return [weighted_quantile(values, counts, tail) for tail in tails]
 
 
+def scan_target(
+    system: System, points: PointSet, tail: float | None, mapper: Mapper
+) -> tuple[System, Scan]:
+    """The scan about the threshold or, for a quantile, about the level that this set gives it,
+    with the system at that level."""
+    if tail and np.isfinite(level := locate(system, points, tail, mapper)):
+        system = system.at(level)
+    return system, scan(system, points, tail, mapper)
+
+
 def locate(system: System, points: PointSet, tail: float, mapper: Mapper) -> float:
     """The margin with the probability `tail` above it, from the screening draws' means."""
     parts = mapper(partial(_locate_part, system, points, tail), range(points.parts))
@@ -97,7 +107,7 @@ def scan(system: System, points: PointSet, tail: float | None, mapper: Mapper) -
         working_tail=np.hstack([part.working_tail for part in parts]),
         doubtful=doubtful,
         doubt=doubt[kept],
-        failing=failing.thin(np.ones(len(failing)), _FAILING_POINTS, 0.5)[0],
+        failing=failing.fewer(_FAILING_POINTS),
         discrepancies=np.hstack([part.discrepancies for part in parts]),
     )
 
