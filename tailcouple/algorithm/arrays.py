@@ -1,11 +1,13 @@
 """Arrays of numbers, made free of the user's units."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tailcouple.problem.inputs.joint import JointLaw
+from tailcouple.problem.records import Run
 
 Array = NDArray[Any]
 
@@ -30,6 +32,11 @@ def points_of(law: JointLaw, x: Array) -> Array:
     points = np.tile([law.constants.get(name, 0.0) for name in law.names], (len(x), 1))
     points[:, columns_of(law)] = x
     return points
+
+
+def scores_of(law: JointLaw, runs: Sequence[Run], last_atom: float = 0.0) -> Array:
+    """Where these runs lie, in the independent standard normal coordinates of `law`."""
+    return law.scores(law.matrix([run.inputs for run in runs]), last_atom)
 
 
 def columns_of(law: JointLaw) -> list[int]:

@@ -14,18 +14,18 @@ from threadpoolctl import ThreadpoolController
 
 from tailcouple.algorithm import decision, posterior, rounds, stopping
 from tailcouple.algorithm.analysis.reading import prior
-from tailcouple.algorithm.arrays import Array
-from tailcouple.algorithm.design import observed, probes, replication
+from tailcouple.algorithm.arrays import scores_of
+from tailcouple.algorithm.design import observed, probes
 from tailcouple.algorithm.design.initial import PUBLISHED_REACH, farthest
+from tailcouple.algorithm.design.observed import Proposal
 from tailcouple.algorithm.fit import Fit, estimate, measuring
 from tailcouple.algorithm.recheck import excusable, recheck
-from tailcouple.algorithm.recipes import recipe_of
+from tailcouple.algorithm.recipes import Recipe, recipe_of
 from tailcouple.algorithm.sampling.points import Mapper, serial
 from tailcouple.algorithm.training import TrainingData
 from tailcouple.errors import SettingsError
-from tailcouple.problem.inputs.joint import JointLaw
 from tailcouple.problem.question import MOST_OUTPUTS, Question
-from tailcouple.problem.records import Chain, Purpose, Run, Step
+from tailcouple.problem.records import Chain, Run, Step
 
 __all__ = [
     "Fit",
@@ -42,8 +42,6 @@ __all__ = [
 ]
 
 _FEWEST_RUNS = 4
-# With a field, a fit is dear and one more run changes little, so the runs grow by one in so many.
-_FIELD_BATCHES = 16
 _SPACE_FILLING = 4  # with nothing to go by, one run in this many fills space, and the rest probe
 # While nothing fails, the search looks ever farther out: from, by and to, in normal scores.
 _FIRST_REACH, _REACH_PER_RUN, _LAST_REACH = 4, 0.15, 7.0
@@ -89,8 +87,7 @@ def ready(question: Question, finished: Sequence[Run], pending: Sequence[Run]) -
 
 def due(question: Question, finished: int, step: Step) -> bool:
     """Whether enough runs have finished since `step` for another fit."""
-    least = max(1, step.n_runs // _FIELD_BATCHES) if question.law.fields else 1
-    batch = replication.batch_size(step.n_runs) if question.stochastic else least
+    batch = recipe_of(question).batch_size(step.n_runs)
     return finished >= min(step.n_runs + batch, question.budget)
 
 
@@ -101,7 +98,7 @@ def fit(
     """Sample the surrogates, starting from the previous step's draws, and estimate."""
     data = TrainingData.after(question, finished, previous)
     origin = data.estimand.origin(data.system_exceedances, previous)
-    chains = posterior.draw(data, recipe_of(question).model, origin, previous)
+    chains = posterior.draw(data, origin, previous)
     return stopping.judged(_estimated(data, origin, chains, mapper), previous)
 
 
@@ -111,7 +108,7 @@ def restore(
 ) -> Fit:
     """The fit that gave `step`."""
     data = TrainingData.of(question, finished, step)
-    chains = posterior.of_step(data, recipe_of(question).model, step)
+    chains = posterior.of_step(data, step)
     return replace(_estimated(data, step.centre, chains, mapper), step=step)
 
 
@@ -124,7 +121,7 @@ def carry_over(
     data = replace(TrainingData.of(question, finished, step), inherited=len(finished))
     if not np.array_equal(data.coordinates(data.points), earlier.coordinates(earlier.points)):
         return fit(question, finished, replace(step, inherited=len(finished)))
-    chains = posterior.of_step(data, recipe_of(question).model, step, resample_idle=True)
+    chains = posterior.of_step(data, step, resample_idle=True)
     return stopping.judged(_estimated(data, step.centre, chains, None), step)
 
 
@@ -134,7 +131,7 @@ def _estimated(
     """The fit that these posterior draws give. It draws the same numbers every time."""
     question, n = data.question, len(data.finished)
     recipe, rng = recipe_of(question), question.random("assess", n)
-    system = posterior.condition(data, recipe.model, origin, chains)
+    system = posterior.condition(data, origin, chains)
     last = n >= question.budget
     mc_sets = partial(recipe.mc_sets, rng=rng, mapper=mapper or serial)
     measure = measuring(data, chains.values(), mc_sets, rng)
@@ -160,62 +157,39 @@ def choose(
 ) -> Run:
     """The next run, which complements those that `fit` has not seen."""
     runs, names = [*finished, *pending], question.simulated.law.names
-    unrepeatable = () if question.stochastic else runs
+    unrepeatable = () if recipe_of(question).repeats else runs
     made = {tuple(run.inputs[name] for name in names) for run in unrepeatable}
     number = 1 + max((run.id for run in runs), default=0)
-    for law, u, purpose, value in _proposals(question, finished, pending, fit):
-        run = Run(number, law.named(law.values(u[None])[0]), purpose, value)
-        if purpose == "recheck" or tuple(run.inputs.values()) not in made:
+    for inputs, purpose, value in _proposals(question, finished, pending, fit):
+        run = Run(number, dict(inputs), purpose, value)
+        if purpose == "recheck" or tuple(inputs.values()) not in made:
             break
     return question.seeded(run)
 
 
 def _proposals(
     question: Question, finished: Sequence[Run], pending: Sequence[Run], fit: Fit | None
-) -> Iterator[tuple[JointLaw | observed.Placed, Array, Purpose, float | None]]:
-    """Points to run, in order of preference, each in the coordinates of a law of the simulated
-    inputs. Inputs with atoms may make one a repeat."""
+) -> Iterator[Proposal]:
+    """Runs to make, in order of preference. Inputs with atoms may make one a repeat."""
     runs, law, recipe = [*finished, *pending], question.simulated.law, recipe_of(question)
     rng = question.random("choose", len(runs))
     if len(runs) < recipe.initial_size:
-        yield (
-            law,
-            recipe.initial_design()[sum(r.purpose != "imported" for r in runs)],
-            "initial",
-            None,
-        )
+        u = recipe.initial_design()[sum(run.purpose != "imported" for run in runs)]
+        yield law.point(u), "initial", None
     elif fit:
-        if excusable(question) and (u := recheck(law, finished, pending, rng)) is not None:
-            yield observed.beside(fit, finished, u), u, "recheck", None
-        waiting = [*finished[fit.step.n_runs :], *pending]
-        planned = len(waiting)
-        if question.stochastic:  # Of a large batch, only these few bear on the tests.
-            waiting = [run for run in waiting if run.purpose != "search"]
-        yield from filter(None, [fit.recall(observed.required, waiting)])
-        tests = fit.step.verdict == "exploring" or recipe.tests_early(fit.step, len(runs), waiting)
-        if tests and (test := stopping.next_required_run(fit, waiting)):
-            yield fit.simulated.law, *test, None
-        if test := decision.early_test(fit, waiting):
-            yield fit.simulated.law, *test, None
-        spare_probe = rounds.want(fit, waiting) == "spare probe"
-        if spare_probe and (u := stopping.spare_probe(fit, waiting)) is not None:
-            yield fit.simulated.law, u, "explore", None
+        if excusable(question) and (near := recheck(law, finished, pending, rng)) is not None:
+            yield observed.beside(fit, finished, near), "recheck", None
+        unseen = [*finished[fit.step.n_runs :], *pending]
+        waiting = recipe.bearing_on_tests(unseen)
+        yield from _tests(fit, recipe, len(runs), waiting)
         # Where every output has been constant, no point is nearer the limit state than another.
-        varies = any(chain.fitted for chain in fit.step.chains.values()) or fit.system.crashes
-        if varies and question.stochastic:
-            yield from replication.planned(fit, planned)
-        elif varies:
-            widest = fit.searching(len(waiting))
-            yield from observed.searches(widest, waiting) if fit.system.observed else ()
-            ranked, values = recipe.rank(widest, fit.data.locate(waiting))
-            ranked = widest.simulated.project(ranked)
-            for k in np.flatnonzero(probes.within_reach(widest, waiting, ranked)):
-                yield widest.simulated.law, ranked[k], "search", float(values[k])
+        if any(chain.fitted for chain in fit.step.chains.values()) or fit.system.crashes:
+            yield from recipe.searches(fit, unseen)
         if len(runs) % _SPACE_FILLING and fit.simulated.columns:
             for u in probes.search(fit, waiting, rng):
-                yield fit.simulated.law, u, "search", None
+                yield fit.simulated.law.point(u), "search", None
 
-    taken = law.scores(law.matrix([run.inputs for run in runs]))
+    taken = scores_of(law, runs)
     # Only a result that the fit has seen takes the search farther out.
     design = max(recipe.initial_size, sum(run.purpose == "initial" for run in runs))
     searched = max(0, fit.step.n_runs - design) if fit else 0
@@ -225,4 +199,19 @@ def _proposals(
         crashes = fit.system.crash_score(fit.overall.lifted(spare)) > 0
         spare = spare[np.argsort(crashes, kind="stable")]
     for u in spare:
-        yield law, u, "search" if fit else "initial", None
+        yield law.point(u), "search" if fit else "initial", None
+
+
+def _tests(fit: Fit, recipe: Recipe, runs: int, waiting: Sequence[Run]) -> Iterator[Proposal]:
+    """The runs that the stopping rule needs, or soon may, as far as they are due."""
+    law = fit.simulated.law
+    if required := fit.recall(observed.required, waiting):
+        yield required
+    tests = fit.step.verdict == "exploring" or recipe.tests_early(fit.step, runs, waiting)
+    if tests and (test := stopping.next_required_run(fit, waiting)):
+        yield law.point(test[0]), test[1], None
+    if test := decision.early_test(fit, waiting):
+        yield law.point(test[0]), test[1], None
+    spare_probe = rounds.want(fit, waiting) == "spare probe"
+    if spare_probe and (u := stopping.spare_probe(fit, waiting)) is not None:
+        yield law.point(u), "explore", None

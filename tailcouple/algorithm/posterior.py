@@ -1,43 +1,21 @@
 """From training data to posterior draws, and from those to a surrogate of the failure event."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 
 from tailcouple.algorithm import objective
 from tailcouple.algorithm.recheck import excusable, isolated
-from tailcouple.algorithm.surrogate.cells import ArrayRuns
-from tailcouple.algorithm.surrogate.crashes import fit_crash_region
+from tailcouple.algorithm.recipes import Model, recipe_of
+from tailcouple.algorithm.surrogate.entrywise import EntrywiseModel
 from tailcouple.algorithm.surrogate.likelihood import Likelihood
 from tailcouple.algorithm.surrogate.output import Output
 from tailcouple.algorithm.surrogate.printing import Printing
 from tailcouple.algorithm.surrogate.runs import OutputRuns
-from tailcouple.algorithm.surrogate.scatter.model import crash_chance
 from tailcouple.algorithm.surrogate.scatter.scores import with_own_scores
 from tailcouple.algorithm.surrogate.system import System
 from tailcouple.algorithm.training import TrainingData
 from tailcouple.problem.records import Chain, Step
-
-
-class Model(Protocol):
-    """One output's model, with its runs."""
-
-    parameters: list[str]
-    draws: int
-    """How many draws predictions use."""
-
-    def sample(
-        self, old: Chain | None, slow: bool, rng: np.random.Generator, new: int = 1
-    ) -> Chain:
-        """`slow` says that the interval has long been wide, and `new` how many of the runs have
-        come since the last step."""
-
-    def condition(self, chain: Chain, most: int) -> Output: ...
-
-
-ModelOf = Callable[[OutputRuns, ArrayRuns | None], Model]
 
 _IDLE_DRAWS = 2  # of an output that does not contribute: enough to notice when it starts to
 # A study is slow if, after a multiple of this many runs (and one more for two inputs), its error
@@ -46,9 +24,7 @@ _SEARCH_RUNS, _SLOW = 2, ((1, 0.3), (5, 0.05))
 _GROWTH = 1.5  # an idle output is sampled again whenever the runs have grown by this factor
 
 
-def draw(
-    data: TrainingData, model_of: ModelOf, origin: float, previous: Step | None
-) -> dict[str, Chain]:
+def draw(data: TrainingData, origin: float, previous: Step | None) -> dict[str, Chain]:
     """Each output's posterior draws, starting from the previous step's."""
     chains, n = {}, len(data.finished)
     anew = previous is not None and n <= previous.n_runs  # the question or the runs have changed
@@ -56,12 +32,11 @@ def draw(
     slow = _slow(data, previous)
     new = sum(not run.crashed for run in data.finished[previous.n_runs :]) if previous else 1
     for k, limit in enumerate(data.limits):
-        runs, array = data.of_output(k, origin), data.array_of(k, origin)
-        model = model_of(runs, array)
+        model = _model(data, k, origin)
         old = previous.chains.get(limit.output) if previous else None
         old = replace(old, tried=0) if old and anew else old
-        usable = old and old.fitted and not old.scatter and not _foreign(old, model, array)
-        if not np.ptp(runs.y):
+        usable = old and old.fitted and not old.scatter and not _foreign(old, model)
+        if not np.ptp(model.runs.y):
             chains[limit.output] = Chain(model.parameters, [], None, None)
         elif old and usable and not old.matters and not due:
             chains[limit.output] = replace(old, acceptance=None, drift=None)
@@ -69,13 +44,18 @@ def draw(
             rng = data.question.random("chain", n, k)
             chains[limit.output] = model.sample(old, slow, rng, max(1, new))
     if data.others:
-        chains |= draw(data.others, model_of, 0.0, previous.of_observed if previous else None)
+        chains |= draw(data.others, 0.0, previous.of_observed if previous else None)
     return chains
 
 
-def _foreign(chain: Chain, model: Model, array: ArrayRuns | None) -> bool:
+def _model(data: TrainingData, k: int, origin: float) -> Model:
+    return recipe_of(data.question).model(data.of_output(k, origin), data.array_of(k, origin))
+
+
+def _foreign(chain: Chain, model: Model) -> bool:
     """Whether the draws are of another release's model, or of entries that no longer match."""
-    return chain.parameters != model.parameters or (chain.by_entry and not array)
+    unmatched = chain.by_entry and not isinstance(model, EntrywiseModel)
+    return chain.parameters != model.parameters or unmatched
 
 
 def _generation(runs: int) -> int:
@@ -90,31 +70,27 @@ def _slow(data: TrainingData, previous: Step | None) -> bool:
     return any(searched >= runs * patience and error > most for runs, most in _SLOW)
 
 
-def of_step(
-    data: TrainingData, model_of: ModelOf, step: Step, resample_idle: bool = False
-) -> dict[str, Chain]:
+def of_step(data: TrainingData, step: Step, resample_idle: bool = False) -> dict[str, Chain]:
     """The step's draws. Those of another release's model are drawn anew, and so are those of its
     idle outputs if that is asked for."""
     chains = dict(step.chains)
     for k, (name, old) in enumerate(step.chains.items()):
-        model = model_of(data.of_output(k, step.centre), array := data.array_of(k, step.centre))
-        foreign = _foreign(old, model, array)
+        model = _model(data, k, step.centre)
+        foreign = _foreign(old, model)
         if old.fitted and (foreign or (resample_idle and old.acceptance is None)):
             chains[name] = model.sample(old, foreign, data.question.random("chain", step.n_runs, k))
     if data.others:
-        chains |= of_step(data.others, model_of, step.of_observed)
+        chains |= of_step(data.others, step.of_observed)
     return chains
 
 
-def condition(
-    data: TrainingData, model_of: ModelOf, origin: float, chains: dict[str, Chain]
-) -> System:
+def condition(data: TrainingData, origin: float, chains: dict[str, Chain]) -> System:
     """The surrogates that these draws give, with the region in which the simulator crashes, and
     the likelihood of any observations."""
     question, limits, count = data.question, data.limits, len(data.limits)
-    outputs, crashes = _outputs(data, model_of, origin, chains), _crashes(data)
+    outputs, crashes = _outputs(data, origin, chains), _crashes(data)
     if data.readings and (others := data.others):
-        outputs, limits = outputs + _outputs(others, model_of, 0.0, chains), limits + others.limits
+        outputs, limits = outputs + _outputs(others, 0.0, chains), limits + others.limits
     first = len(question.law.names)
     outputs, crashes, scores = with_own_scores(outputs, crashes, first)
     own = np.arange(scores * (1 + len(question.observations)))
@@ -137,13 +113,10 @@ def condition(
     return replace(system, observed=Likelihood.of(data.readings, known, *about))
 
 
-def _outputs(
-    data: TrainingData, model_of: ModelOf, origin: float, chains: dict[str, Chain]
-) -> tuple[Output, ...]:
+def _outputs(data: TrainingData, origin: float, chains: dict[str, Chain]) -> tuple[Output, ...]:
     outputs = []
     for k, limit in enumerate(data.limits):
-        model = model_of(data.of_output(k, origin), data.array_of(k, origin))
-        chain = chains[limit.output]
+        model, chain = _model(data, k, origin), chains[limit.output]
         count = _IDLE_DRAWS if chain.acceptance is None else model.draws
         outputs.append(model.condition(chain, count))
     return tuple(outputs)
@@ -160,4 +133,4 @@ def _crashes(data: TrainingData) -> Output | None:
     if signs.max() < 0:
         return None
     runs = OutputRuns(data.coordinates, data.locate(labelled), signs, 0.0, data.reference)
-    return crash_chance(runs) if question.stochastic else fit_crash_region(runs)
+    return recipe_of(question).crash_region(runs)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from tailcouple.algorithm.arrays import Array
+from tailcouple.algorithm.arrays import Array, scores_of
 from tailcouple.problem.inputs.joint import JointLaw
 from tailcouple.problem.question import Question
 from tailcouple.problem.records import Run
@@ -25,7 +25,7 @@ def excusable(question: Question) -> bool:
 
 def _neighbours(law: JointLaw, runs: Sequence[Run]) -> tuple[Array, Array]:
     """The runs' coordinates, and which pairs are on one spot."""
-    u = law.scores(law.matrix([run.inputs for run in runs]))
+    u = scores_of(law, runs)
     return u, cdist(u, u) < 2.5 * _STEP
 
 

@@ -6,22 +6,19 @@ begins only with a needed run, and spare ones fill it up. The stopping rule know
 """
 
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 
 from tailcouple.algorithm import decision, stopping
 from tailcouple.algorithm.arrays import Array
 from tailcouple.algorithm.curves.section import Section
-from tailcouple.algorithm.design import observed, replication
+from tailcouple.algorithm.design import observed
 from tailcouple.algorithm.fit import Fit
 from tailcouple.algorithm.objective import chance
-from tailcouple.algorithm.recipes import recipe_of
+from tailcouple.algorithm.recipes import AMPLE, Want, recipe_of
 from tailcouple.algorithm.surrogate.system import System
 from tailcouple.problem.question import Question
 from tailcouple.problem.records import Run
-
-Want = Literal["needed", "spare probe", "spare search", "none"]
 
 ROUNDS = 5
 """The budget must last this many. With fewer, it is spent before a fit has corrected the aim."""
@@ -29,7 +26,6 @@ _ALWAYS_USEFUL = 8  # runs in flight, whatever the budget and however poor the s
 _SMALLEST_BATCH = 4
 _ROUGH = 3  # above this error the surrogate has not found the limit state, and forecasts nothing
 _TRUST = 0.75  # the power of the forecast's gain that is counted on, as it assumes no surprise
-_AMPLE = 0.5  # of the goal: search runs are spare until the forecast is down to this
 
 
 def useful_workers(question: Question) -> int:
@@ -71,10 +67,8 @@ def _want(fit: Fit, waiting: Sequence[Run]) -> Want:
     step, goal = fit.step, fit.data.question.goal
     if not (waiting and goal):
         return "needed"
-    if fit.data.question.stochastic:  # Its interval narrows as the root of the runs.
-        left = fit.data.question.width(step) * (step.n_runs / (step.n_runs + len(waiting))) ** 0.5
-        enough = left < _AMPLE * goal and len(waiting) >= replication.batch_size(step.n_runs)
-        return "none" if enough else "needed"
+    if own := recipe_of(fit.data.question).want(step, len(waiting)):
+        return own
     plain = decision.is_plain(fit.data.question, step)
     if not (step.error < _ROUGH or plain):
         if sum(run.purpose in ("search", "observation") for run in waiting) < _ALWAYS_USEFUL:
@@ -87,7 +81,7 @@ def _want(fit: Fit, waiting: Sequence[Run]) -> Want:
         return "needed"
     if stopping.spare_probe(fit, waiting) is not None:
         return "spare probe"
-    return "spare search" if width > _AMPLE * goal or len(waiting) < _SMALLEST_BATCH else "none"
+    return "spare search" if width > AMPLE * goal or len(waiting) < _SMALLEST_BATCH else "none"
 
 
 def forecast(fit: Fit, waiting: Sequence[Run]) -> float:
@@ -107,7 +101,7 @@ def _doubt_left(section: Section, waiting: Array) -> float:
     points = before.points(near.u)
 
     def doubt(system: System) -> float:
-        scores = system.combine(system.predict(points)[1]), system.crash_score(points)
+        scores = system.score(points), system.crash_score(points)
         return float(near.weights @ chance(-np.abs(scores).min(axis=0)))
 
     now = doubt(before)

@@ -39,7 +39,7 @@ def partial_factors(
     characteristic = characteristic_values(law)
     if not (characteristic and u.any()):
         return {}
-    design = law.named(law.values(u[None])[0])
+    design = law.point(u)
     normal = influence(law, u) if normal is None else normal
     alphas = dict(zip(law.random_names, normal.tolist(), strict=True))
     for name, field in law.fields.items():  # at the point that failure moves farthest

@@ -64,7 +64,7 @@ def describe(fit: Fit) -> FailureSummary:
 
 
 def _place(law: JointLaw, u: Array) -> dict[str, Any]:
-    inputs = law.named(law.values(u[None])[0])
+    inputs = law.point(u)
     fields = {name: field.values(inputs).tolist() for name, field in law.fields.items()}
     return {"inputs": law.scalars(inputs)} | ({"fields": fields} if fields else {})
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcouple.algorithm.arrays import Array
+from tailcouple.algorithm.arrays import Array, scores_of
 from tailcouple.algorithm.fit import Fit
 from tailcouple.algorithm.surrogate.component import Predicted
 from tailcouple.algorithm.surrogate.inference.structure import GATE, SIGNS
@@ -31,7 +31,7 @@ def hidden_modes(fit: Fit, k: int) -> HiddenModes | None:
         return None
     component, law = max(several, key=len), fit.simulated.law
     failing = fit.summary.failing.fewer(_POINTS)
-    runs = law.scores(law.matrix([run.inputs for run in fit.data.worked]))
+    runs = scores_of(law, fit.data.worked)
     u = np.vstack([fit.simulated.project(failing.u), runs])
     weights = np.append(failing.weights, np.zeros(len(runs)))
     weights = weights / (weights.sum() or 1)

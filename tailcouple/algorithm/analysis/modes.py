@@ -34,8 +34,8 @@ def own_probabilities(data: TrainingData, step: Step) -> dict[str, Bounded]:
         return {names[0]: whole}
     recipe, found = recipe_of(data.question.for_sampling()), {}
     with threadpool_limits(1):
-        chains = posterior.of_step(data, recipe.model, step, resample_idle=True)
-        system = posterior.condition(data, recipe.model, step.centre, chains)
+        chains = posterior.of_step(data, step, resample_idle=True)
+        system = posterior.condition(data, step.centre, chains)
         system = data.estimand.focused(system, step)
         if not np.isfinite(system.level):
             return {}

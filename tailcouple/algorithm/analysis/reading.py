@@ -53,8 +53,7 @@ def _measure(
 def at_focus(data: TrainingData, step: Step) -> Fit:
     """The fit of the one event of a curve or a design that `step` singles out."""
     with threadpool_limits(1):
-        model = recipe_of(data.question).model
-        system = posterior.condition(data, model, step.centre, posterior.of_step(data, model, step))
+        system = posterior.condition(data, step.centre, posterior.of_step(data, step))
         system = data.estimand.focused(system, step)
         main = next(_measure(data, step, "focus")(system, data.estimand.event, True))
     return Fit(data, main.system, main.summary, step, main.bounds.own_error, (main,))
@@ -76,10 +75,9 @@ def curve(data: TrainingData, step: Step, sketch: bool = False) -> Array:
     if step.curve:
         return np.array(step.curve)
     with threadpool_limits(1):
-        model = recipe_of(data.question).model
         # An output that is idle at the study's own threshold may rule at another.
-        chains = posterior.of_step(data, model, step, resample_idle=True)
-        system = posterior.condition(data, model, step.centre, chains)
+        chains = posterior.of_step(data, step, resample_idle=True)
+        system = posterior.condition(data, step.centre, chains)
         measure = _measure(data, step, "curve", _SKETCH_ERROR if sketch else _SAMPLING_ERROR)
         knots = Knots(family := data.estimand.family(system, data, measure, step))
         return family.rows(knots, [knots[at] for at in GRID] if sketch else knots.enough())

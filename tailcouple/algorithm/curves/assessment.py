@@ -16,6 +16,7 @@ from tailcouple.algorithm.curves.exceedance import Exceedance, Runs
 from tailcouple.algorithm.curves.fragility import Fragility
 from tailcouple.algorithm.curves.knots import GRID, Knots
 from tailcouple.algorithm.curves.section import Assessment, Event, Knot, Measure, index
+from tailcouple.algorithm.rounding import between_steps
 from tailcouple.algorithm.sampling.interval import Interval
 from tailcouple.algorithm.surrogate.system import System
 from tailcouple.problem.records import Step
@@ -80,7 +81,7 @@ class _Along:
     probability: float
 
     def limit(self, stated: Limit, values: Array) -> Limit:
-        return self.event.limit(stated, values)
+        return between_steps(stated, values)
 
     def origin(self, exceedances: Array, previous: Step | None) -> float:
         return 0.0

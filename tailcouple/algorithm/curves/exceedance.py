@@ -140,9 +140,6 @@ class _Level:
     tail: float
     at: Callable[[float], System]
 
-    def limit(self, stated: Limit, values: Array) -> Limit:
-        return stated
-
     def interval(
         self, system: System, summary: Summary, resolution: float, rng: np.random.Generator
     ) -> Interval:

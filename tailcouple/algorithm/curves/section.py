@@ -14,7 +14,6 @@ from tailcouple.algorithm.sampling.interval import Interval
 from tailcouple.algorithm.sampling.subset import RAREST
 from tailcouple.algorithm.sampling.summary import Summary
 from tailcouple.algorithm.surrogate.system import System
-from tailcouple.problem.targets import Limit
 
 
 @dataclass(frozen=True)
@@ -26,9 +25,6 @@ class Section:
 
 class Event(Sought, Protocol):
     """One failure event, with either its level or its probability still to be found."""
-
-    def limit(self, stated: Limit, values: Array) -> Limit:
-        """The limit to model, given the output's values so far."""
 
     def interval(
         self, system: System, summary: Summary, resolution: float, rng: np.random.Generator

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from tailcouple.algorithm.arrays import Array
+from tailcouple.algorithm.arrays import Array, scores_of
 from tailcouple.algorithm.design.probes import within_reach
 from tailcouple.algorithm.fit import Fit
 from tailcouple.algorithm.objective import combine
@@ -41,7 +41,7 @@ def likely_failures(fit: Fit, waiting: Sequence[Run]) -> Array:
     failed = [run for run, fails in pairs if fails]
     failed += [run for run in waiting if run.purpose == "confirm"]
     failed += [run for run in [*data.finished, *waiting] if run.crashed and system.crash_is_failure]
-    u = law.scores(law.matrix([run.inputs for run in failed]))
+    u = scores_of(law, failed)
     return u[np.sum(u**2, axis=1) <= reach]
 
 
@@ -62,7 +62,7 @@ def _failed(fit: Fit, reach: float) -> Array:
         return (data.system_exceedances > fit.system.level) | close
     sample = fit.summary.failing.fewer(_COMPLETIONS).u
     rest = sample - simulated.lift(simulated.project(sample))
-    runs = simulated.law.scores(simulated.law.matrix([run.inputs for run in data.worked]))
+    runs = scores_of(simulated.law, data.worked)
     u = simulated.lift(runs)[:, None] + rest
     shifts = data.shifts(fit.system.points(np.vstack(list(u)))).reshape(-1, *u.shape[:2])
     fails = combine(data.gate, data.exceedances[..., None] - shifts) > fit.system.level
@@ -73,7 +73,7 @@ def next_run(fit: Fit, waiting: Sequence[Run]) -> Array | None:
     """A typical failure, fairly sure to be one, far from those already seen."""
     system, sample = fit.system, fit.summary.failing.fewer(_CANDIDATES).u
     points = system.points(sample)
-    score = system.combine(system.predict(points)[1])
+    score = system.score(points)
     new = _untried(fit, waiting, points)
     new &= within_reach(fit, waiting, system.simulated.project(sample))
     sample = sample[new & (system.crash_score(points) < -1) & (score >= min(1.0, np.median(score)))]
@@ -99,7 +99,7 @@ def next_safe_run(fit: Fit, waiting: Sequence[Run]) -> Array | None:
     safe = [run for run, fails in zip(data.worked, failed, strict=True) if not fails]
     safe += [run for run in waiting if run.purpose == "confirm"]
     needed = np.sum(normals * edge, axis=1) - _TIGHT
-    scores = fit.simulated.lift(law.scores(law.matrix([run.inputs for run in safe])))
+    scores = fit.simulated.lift(scores_of(law, safe))
     unshown = np.max(scores @ normals.T, axis=0, initial=-np.inf) < needed
     u = (edge - _TIGHT / 2 * normals)[unshown]
     if len(u) <= _UNSHOWN * _CANDIDATES:

@@ -11,14 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from tailcouple.algorithm.arrays import Array
+from tailcouple.algorithm.arrays import Array, scores_of
 from tailcouple.algorithm.design import sur
 from tailcouple.algorithm.fit import Fit
 from tailcouple.algorithm.sampling.doubt import Doubt, shift, surrogates
 from tailcouple.algorithm.sampling.points import Weighted
 from tailcouple.algorithm.surrogate.likelihood import DRAWS, Term
 from tailcouple.algorithm.surrogate.output import Output
-from tailcouple.problem.inputs.joint import JointLaw
 from tailcouple.problem.observations import place, places
 from tailcouple.problem.records import Purpose, Run
 
@@ -29,22 +28,8 @@ _LEAST_COUNTED = 0.1
 _CANDIDATES = 50
 _DOUBTED, _FEWEST_DOUBTED = 300, 24  # points for all the terms together, and for each
 
-
-@dataclass(frozen=True)
-class Placed:
-    """Makes runs as a law of the simulated inputs does, but with some inputs `at` given values."""
-
-    law: JointLaw
-    at: Mapping[str, float]
-
-    def values(self, u: Array) -> Array:
-        return self.law.values(u)
-
-    def named(self, row: Array) -> dict[str, float]:
-        return self.law.named(row) | dict(self.at)
-
-
-Proposal = tuple[Placed, Array, Purpose, float | None]
+Proposal = tuple[dict[str, float], Purpose, float | None]
+"""The inputs of a run, why it is chosen, and the value of any criterion that chose it."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +38,7 @@ class Contest:
 
     sample: Weighted
     points: Array
-    places: list[Mapping[str, float]]
+    places: list[dict[str, float]]
     """For each, the inputs that an observation holds; none if it is near the limit state."""
     outputs: list[tuple[Output, Array, Array, Array]]
     """With the levels, the stakes and the shares counted that `sur.gain_of` takes."""
@@ -61,18 +46,14 @@ class Contest:
     def proposal(self, fit: Fit, i: int, gain: float) -> Proposal:
         simulated, at = fit.simulated, self.places[i]
         purpose: Purpose = "observation" if at else "search"
-        return Placed(simulated.law, at), simulated.project(self.sample.u[i]), purpose, gain
+        return simulated.law.point(simulated.project(self.sample.u[i])) | at, purpose, gain
 
 
 def contest(fit: Fit, near: Weighted) -> Contest:
     """Among the candidates `near` the limit state, and any points whose likelihood is in doubt."""
     system, doubt = fit.system, fit.summary.observed
-    every, points, terms = (
-        near,
-        system.points(near.u),
-        system.observed.terms if system.observed else (),
-    )
-    owners = np.full(len(near), -1)
+    terms = system.observed.terms if system.observed else ()
+    every, points, owners = near, system.points(near.u), np.full(len(near), -1)
     if doubt:
         doubt = doubt.fewer(max(_FEWEST_DOUBTED, _DOUBTED // len(terms)))
         doubted, size = system.points(doubt.u), len(doubt.u)
@@ -99,11 +80,8 @@ def contest(fit: Fit, near: Weighted) -> Contest:
 def searches(fit: Fit, waiting: Sequence[Run]) -> Iterator[Proposal]:
     """The runs that would narrow the interval, best first."""
     rng = fit.data.question.random("rank", fit.step.n_runs, len(waiting))
-    found, taken = (
-        contest(fit, sur.candidates(fit.system, fit.summary, rng)),
-        fit.data.locate(waiting),
-    )
-    gain = np.zeros(len(found.points))
+    found = contest(fit, sur.candidates(fit.system, fit.summary, rng))
+    taken, gain = fit.data.locate(waiting), np.zeros(len(found.points))
     for output, *at_stake in found.outputs:
         gain += sur.gain_of(output, taken, found.points, *at_stake)
     gain = sur.allowing_for_crashes(fit.system, found.sample, found.points, taken, gain)
@@ -151,7 +129,7 @@ def required(fit: Fit, waiting: Sequence[Run] = ()) -> Proposal | None:
             gaps = cdist(flat(_moved(fit, fit.system.lifted(u), at)), taken, "chebyshev")
             if len(u := u[gaps.min(axis=1) > _THERE]):
                 turn = len(taken) % -(-len(u) // 2)
-                return Placed(simulated.law, at), u[turn], "observation", None
+                return simulated.law.point(u[turn]) | at, "observation", None
     return None
 
 
@@ -172,9 +150,9 @@ def _at(fit: Fit, runs: Sequence[Run], at: Mapping[str, float]) -> list[Run]:
     return [run for run, gap in zip(runs, gaps.max(axis=1), strict=True) if gap < _THERE]
 
 
-def beside(fit: Fit, finished: Sequence[Run], u: Array) -> Placed:
-    """For the recheck at `u` of a crash: that crash's place, if it was at an observation's."""
+def beside(fit: Fit, finished: Sequence[Run], u: Array) -> dict[str, float]:
+    """The inputs of the recheck at `u` of a crash, at an observation's place if that crash was."""
     law = fit.data.question.simulated.law
     crashes = [run for run in finished if run.crashed]
-    crash = crashes[cdist([u], law.scores(law.matrix([run.inputs for run in crashes]))).argmin()]
-    return Placed(law, next((at for at in _places(fit) if _at(fit, [crash], at)), {}))
+    crash = crashes[cdist([u], scores_of(law, crashes)).argmin()]
+    return law.point(u) | next((at for at in _places(fit) if _at(fit, [crash], at)), {})

@@ -19,7 +19,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
-from tailcouple.algorithm.arrays import Array
+from tailcouple.algorithm.arrays import Array, scores_of
 from tailcouple.algorithm.design.initial import DEFAULT_REACH
 from tailcouple.algorithm.fit import Fit
 from tailcouple.algorithm.sampling.points import Weighted
@@ -165,7 +165,7 @@ def _scores(law: JointLaw, runs: Sequence[Run]) -> Array:
     for all the scores beyond it as well, so it is placed far out."""
     if not runs:
         return np.empty((0, law.dimension))
-    return law.scores(law.matrix([run.inputs for run in runs]), last_atom=_BEYOND)
+    return scores_of(law, runs, last_atom=_BEYOND)
 
 
 def _untried(system: System, u: Array, taken: Array) -> Array:

@@ -7,7 +7,7 @@ narrows the interval more than a new point would [BinoisHuangGramacyLudkovski].
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr
@@ -80,7 +80,7 @@ def _plan(fit: Fit) -> list[observed.Proposal]:
     """The points of one batch, each to be run equally often."""
     system, simulated, made = fit.system, fit.simulated, _repeatable(fit)
     if not simulated.columns:  # The event holds the only input.
-        return [(observed.Placed(simulated.law, {}), np.zeros(0), "search", None)]
+        return [(simulated.law.point(np.zeros(0)), "search", None)]
     rng = fit.data.question.random("rank", fit.step.n_runs)
     near = sur.candidates(system, fit.summary, rng)
     u = simulated.lift(simulated.law.scores(simulated.law.matrix(made)))
@@ -92,13 +92,13 @@ def _plan(fit: Fit) -> list[observed.Proposal]:
     if system.crashes:
         stakes = contest.sample.weights
         if system.crash_is_failure:  # Where the outputs fail, a crash changes nothing.
-            stakes = stakes * chance(-system.combine(system.predict(points)[1]))
+            stakes = stakes * chance(-system.score(points))
         doubts += _doubts(system.crashes, points, 1.0, 0.0, stakes, 1.0)
     allowed = probes.within_reach(fit, fit.data.worked, simulated.project(contest.sample.u))
     size, plan = batch_size(fit.step.n_runs), []
     repeats = -(-size // _MOST_CHOICES)
     typical = contest.sample.weights * allowed * (len(contest.outputs) > 1)
-    typical *= chance(-np.abs(system.combine(system.predict(points)[1])))
+    typical *= chance(-np.abs(system.score(points)))
     for turn in range(-(-size // repeats) if doubts else 0):
         gains = allowed * np.sum([doubt.gains(repeats) for doubt in doubts], axis=0)
         if typical.any() and (fit.step.n_runs + turn) % _TYPICAL == 0:
@@ -107,8 +107,8 @@ def _plan(fit: Fit) -> list[observed.Proposal]:
             continue
         for doubt in doubts:
             doubt.learn(i, repeats)
-        law, place, purpose, gain = contest.proposal(fit, i, float(gains[i]) / repeats)
-        plan.append((replace(law, at=made[i]) if i < len(made) else law, place, purpose, gain))
+        inputs, purpose, gain = contest.proposal(fit, i, float(gains[i]) / repeats)
+        plan.append((made[i] if i < len(made) else inputs, purpose, gain))
     return plan
 
 

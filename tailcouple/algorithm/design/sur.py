@@ -67,7 +67,7 @@ def allowing_for_crashes(
         crash_score = system.crash_score(points)
         works = chance(-crash_score)
         # Where the outputs fail, a crash that counts as failure changes nothing.
-        stake = chance(-system.combine(system.predict(points)[1])) if system.crash_is_failure else 1
+        stake = chance(-system.score(points)) if system.crash_is_failure else 1
         edge = gain_of(system.crashes, waiting, points, 0.0, near_limit.weights * stake)
         # A run on the working side of the edge is worth more: it gives the outputs as well.
         gain = gain * (works**2 * (crash_score < 0)) + edge * 2 * works

@@ -43,13 +43,13 @@ class DefaultModel:
     draws = 12
 
     def __init__(self, runs: OutputRuns) -> None:
-        self._runs, self._observed = runs, Observed(runs)
+        self.runs, self._observed = runs, Observed(runs)
         self.parameters = hyperparameters.names(runs.coordinates.names)
 
     def sample(
         self, old: Chain | None, slow: bool, rng: np.random.Generator, new: int = 1
     ) -> Chain:
-        n, earlier = len(self._runs.y), old.candidates if old else []
+        n, earlier = len(self.runs.y), old.candidates if old else []
         compared = old.tried if old else 0
         if old and old.parameters != self.parameters:  # of an earlier release: its labels serve
             earlier, compared = [replace(c, peak=[]) for c in earlier if c.draws], 0
@@ -89,7 +89,7 @@ class DefaultModel:
         return Chain(self.parameters, shown, acceptance, drift, candidates=candidates + asleep)
 
     def condition(self, chain: Chain, most: int) -> Output:
-        runs, observed, groups = self._runs, self._observed, []
+        runs, observed, groups = self.runs, self._observed, []
         for candidate in chain.candidates:
             if draws := candidate.draws[: -(-len(candidate.draws) * most // self.draws)]:
                 peak = selection.restore(observed, candidate)
@@ -125,7 +125,7 @@ class DefaultModel:
         warp = Warp.stacked([fit.hyper.warp for fit in fits])
 
         noise = scale * np.sqrt(noise) * bool(len(exact))
-        counted = scatter(self._runs, noise, warp)
+        counted = scatter(self.runs, noise, warp)
         places = np.full(observed.size, -1)
         places[rows] = np.arange(len(rows))
         # Bounds alone do not depend on the scale, so its doubt adds nothing to theirs.

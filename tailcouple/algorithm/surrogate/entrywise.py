@@ -39,17 +39,17 @@ _FREEDOM = 3  # of the Student law by which errors are scored, so that no one ru
 
 class EntrywiseModel:
     def __init__(self, runs: OutputRuns, array: ArrayRuns) -> None:
-        self._runs, self._array, self._largest = runs, array, DefaultModel(runs)
+        self.runs, self._array, self._largest = runs, array, DefaultModel(runs)
         self.parameters, self.draws = self._largest.parameters, self._largest.draws
 
     @cached_property
     def _sharing(self) -> Sharing:
-        return Sharing(self._runs, self._array)
+        return Sharing(self.runs, self._array)
 
     def sample(
         self, old: Chain | None, slow: bool, rng: np.random.Generator, new: int = 1
     ) -> Chain:
-        n, was = len(self._runs.y), old.entrywise if old else None
+        n, was = len(self.runs.y), old.entrywise if old else None
         settled = was and abs(was.lead) > CLEAR and was.compared <= n < _PATIENCE * was.compared
         if was and settled and was.lead < 0:
             return replace(self._largest.sample(old, slow, rng, new), entrywise=was)
@@ -77,7 +77,7 @@ class EntrywiseModel:
 
     def _contradicted(self, predicted: Array, surprises: Array) -> bool:
         """The entries cannot learn from a run that has none, so they must already agree with it."""
-        runs = self._runs
+        runs = self.runs
         wrong = surprises | ((predicted > runs.origin) != (runs.exceedances > runs.origin))
         wrong &= np.abs(predicted - runs.exceedances) > _CLOSE * runs.spread
         return bool(np.delete(wrong, self._array.runs).any())
@@ -85,10 +85,10 @@ class EntrywiseModel:
     def _score(self, output: Output) -> float:
         """The log density of the runs, each as predicted without it, weighted to the limit."""
         predicted, scores = output.left_out()
-        errors = (self._runs.exceedances - predicted) / self._runs.spread
+        errors = (self.runs.exceedances - predicted) / self.runs.spread
         sds = np.hypot(errors / np.where(scores, scores, 1), _EXACT)
         densities = -np.log(sds) - (_FREEDOM + 1) / 2 * np.log1p((errors / sds) ** 2 / _FREEDOM)
-        return float(densities @ (1 / (1 + (self._runs.y / _NEAR) ** 2)))
+        return float(densities @ (1 / (1 + (self.runs.y / _NEAR) ** 2)))
 
     def condition(self, chain: Chain, most: int) -> Output:
         if chain.entrywise and chain.by_entry:
@@ -96,7 +96,7 @@ class EntrywiseModel:
         return self._largest.condition(chain, most)
 
     def _output(self, shared: list[Shared], draws: int) -> Output:
-        runs = self._runs
+        runs = self.runs
         latents = [self._latent(*each) for each in self._sharing.assigned(shared, draws)]
         extreme = MaxOfPrinted if self._array.side > 0 else MinOfPrinted
         graph = extreme(tuple(map(Leaf, range(len(latents)))))
@@ -104,7 +104,7 @@ class EntrywiseModel:
         return Output(runs, runs.coordinates, (component,))
 
     def _latent(self, fit: Fitted, cells: Array) -> Latent:
-        runs, array = self._runs, self._array
+        runs, array = self.runs, self._array
         envelope, rows = fit.envelope(cells, array.side), np.full(len(runs.y), -1)
         rows[array.runs] = np.arange(len(array.runs))
         scale = envelope.members.scales[:, array.cells.gaps[cells].argmin()]

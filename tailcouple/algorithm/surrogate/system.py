@@ -96,6 +96,10 @@ class System:
                 values[k, open_], scores[k, open_] = output.pool(rows[0], rows[1], self.level)
         return values, scores
 
+    def score(self, points: Array) -> Array:
+        """By how many standard deviations the system is predicted to fail, crashes apart."""
+        return self.combine(self.predict(points)[1])
+
     def rough_exceedance(self, points: Array, draws: slice = _FEW_DRAWS) -> Array:
         """The predicted exceedance from a few draws."""
         exceedance = self.combine(out.typical(out.values(points, draws)) for out in self.outputs)

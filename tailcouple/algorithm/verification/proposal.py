@@ -114,7 +114,7 @@ class Proposal:
     def _scores(self, u: Array) -> Array:
         """By how many standard deviations each point is predicted to fail."""
         system, points = self._system, self._points(u)
-        scores = system.combine(system.predict(points)[1])
+        scores = system.score(points)
         return np.maximum(scores, system.crash_score(points)) if system.crash_is_failure else scores
 
 

@@ -368,10 +368,14 @@ class JointLaw(Transform):
         given = dict(zip(self.random_names, values, strict=True)) | self.constants
         return {name: given[name] for name in self.names}
 
+    def point(self, u: Array) -> dict[str, float]:
+        """The same, from its independent standard normal coordinates."""
+        return self.named(self.values(u[None])[0])
+
     def medians(self, given: Mapping[str, float]) -> dict[str, float]:
         """The point with these values, and each other input at its median given its parents."""
         law = self.having({name: given[name] for name in self.ancestors(self.names) & given.keys()})
-        return law.named(law.values(np.zeros((1, law.dimension)))[0]) | dict(given)
+        return law.point(np.zeros(law.dimension)) | dict(given)
 
     def matrix(self, points: Sequence[Mapping[str, float]]) -> Array:
         rows = [[point[name] for name in self.random_names] for point in points]

@@ -43,13 +43,13 @@ class ScatterModel:
     draws = DRAWS
 
     def __init__(self, runs: OutputRuns) -> None:
-        self._runs = runs
+        self.runs = runs
         self.parameters = ["log scatter"]
 
     def sample(
         self, old: Chain | None, slow: bool, rng: np.random.Generator, new: int = 1
     ) -> Chain:
-        runs, none = Runs(self._runs), np.zeros(0, bool)
+        runs, none = Runs(self.runs), np.zeros(0, bool)
         earlier = old.scatter if old else []
         every = not (old and earlier and old.tried <= runs.count < _PATIENCE * old.tried)
         # A wild run makes the others look alike to the models that were fitted.
@@ -58,7 +58,7 @@ class ScatterModel:
         every = every or widened
         tried = runs.count if every or not old else old.tried
         if runs.clipping.binary:
-            passed = self._runs.exceedances > self._runs.origin
+            passed = self.runs.exceedances > self.runs.origin
             return self._chain(
                 selection.compared(runs, passed, "gate", earlier, True), passed, tried
             )
@@ -92,20 +92,20 @@ class ScatterModel:
 
     def condition(self, chain: Chain, most: int) -> Output:
         if not chain.scatter:
-            return DefaultModel(self._runs).condition(chain, most)
-        runs, labels = Runs(self._runs), _labels(chain.scatter)
+            return DefaultModel(self.runs).condition(chain, most)
+        runs, labels = Runs(self.runs), _labels(chain.scatter)
         if runs.clipping.binary:
             gate = _fits(runs, labels, chain.scatter, "gate", DRAWS)
-            return _output(self._runs, [("smooth", runs.clipping.around(Leaf(0)), [gate])], labels)
+            return _output(self.runs, [("smooth", runs.clipping.around(Leaf(0)), [gate])], labels)
         counts, parts = apportioned(structure_chances(chain.scatter), DRAWS), []
         if counts[0]:
             fits = _fits(runs, labels, chain.scatter, "all", counts[0])
             parts.append(("smooth", runs.clipping.around(Leaf(0)), [fits]))
         if counts[1]:
-            graph = runs.clipping.around(Switch(Leaf(0), Leaf(1), Leaf(2), self._runs.origin))
+            graph = runs.clipping.around(Switch(Leaf(0), Leaf(1), Leaf(2), self.runs.origin))
             each = [_fits(runs, labels, chain.scatter, part, counts[1]) for part in _TWO]
             parts.append(("switch", graph, each))
-        return replace(_output(self._runs, parts, labels), clipping=runs.clipping)
+        return replace(_output(self.runs, parts, labels), clipping=runs.clipping)
 
 
 def crash_chance(runs: OutputRuns) -> Output:
