@@ -22,6 +22,7 @@ from tailcouple.answer.analyses import Analyses
 from tailcouple.answer.fields import fine_variation
 from tailcouple.answer.verdict import Decision, decide, per, refused
 from tailcouple.problem.entries import matching
+from tailcouple.problem.inputs import extremes
 from tailcouple.problem.inputs.joint import JointLaw
 from tailcouple.problem.labels import one_line
 from tailcouple.problem.question import Question
@@ -171,7 +172,7 @@ class Findings(Analyses):
                 found += fine_variation(self.fit)
         if self.step and law.has_data:
             with self.attempting("the checks of the measurements"):
-                found += law.warnings(*self.fit.failing)
+                found += extremes.warnings(law, *self.fit.failing)
             found += measurements.curve_warnings(self.question)
         found += measurements.peak_warnings(self.question)
         return found

@@ -9,7 +9,7 @@ from tailcouple.algorithm.analysis.locations import Located, located
 from tailcouple.algorithm.arrays import Array
 from tailcouple.algorithm.fit import Fit
 from tailcouple.answer.advice import drivers
-from tailcouple.problem.entries import Layout, matched
+from tailcouple.problem.entries import Layout
 from tailcouple.problem.labels import one_line
 
 if TYPE_CHECKING:
@@ -96,10 +96,9 @@ class Locations:
 def locations_of(fit: Fit, k: int, probability: float) -> Locations:
     """Those of output `k`, which has this `probability` of its own."""
     name, array = fit.data.limits[k].output, fit.data.array_of(k, fit.step.centre)
-    found = matched(fit.data.worked, name)
-    assert array and found
-    layout, count = found.layout, len(array.rows[0]) - found.rest
-    where = located(fit, k, array, _positions(layout, found.rest)) if array.side > 0 else None
+    assert array
+    layout, count = array.layout, len(array.rows[0]) - array.rest
+    where = located(fit, k, array, _positions(layout, array.rest)) if array.side > 0 else None
     if where is None:
         why = "No failure was found."
         if array.side < 0:

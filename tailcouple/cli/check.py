@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tailcouple.cli.common import Out, StudyPath, directory_of, read_study, stdout_reserved
+from tailcouple.problem.inputs.extremes import fit_warnings
 
 if TYPE_CHECKING:
     from tailcouple.problem.cases import Case
@@ -106,7 +107,7 @@ def check(
         doubts += trials.repeats(question, run, partial(trial, shown=False), repeat_run)
         doubts += randomness.of_inputs(question)
         doubts += families.warnings(question, corrected=False)
-        doubts += question.law.fit_warnings() + peak_warnings(question) + dependence(question)
+        doubts += fit_warnings(question.law) + peak_warnings(question) + dependence(question)
         for text in doubts:
             print(f"\nWarning: {one_line(text)}")
         print(f"\nThe study is valid{', but read the warnings above' if doubts else ''}.")

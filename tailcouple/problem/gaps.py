@@ -43,9 +43,7 @@ def _fails(run: Run, name: str, question: Question) -> bool:
 
 def _gap(name: str, entries: Entries, earlier: Sequence[Run]) -> str:
     labels = Layout(entries.layout.label_columns)
-    if not labels.key or any(column.dtype.kind in "fmM" for column in labels.labels.values()):
-        return ""
-    if all(name.startswith("dim_") for name in labels.labels):  # a bare array's own indices
+    if labels.is_bare or any(column.dtype.kind in "fmM" for column in labels.labels.values()):
         return ""
     known = [(run.id, run.arrays[name]) for run in earlier if name in run.arrays]
     is_steady = len(known) >= _STEADY and len({other.size for _, other in known}) == 1

@@ -98,7 +98,7 @@ def _layout(value: Any, shape: tuple[int, ...]) -> Layout:
         return Layout.of(_of_index(value.index))
     if sum(length > 1 for length in shape) <= 1:
         return Layout()
-    return Layout.of({f"dim_{k}": axis.ravel() for k, axis in enumerate(np.indices(shape))})
+    return Layout.of_indices(shape)
 
 
 def _of_index(index: Any) -> dict[str, np.ndarray]:

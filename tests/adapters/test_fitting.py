@@ -9,6 +9,7 @@ from scipy import stats
 import tailcouple as tc
 from tailcouple.plugins import registry
 from tailcouple.plugins.declaring import declare
+from tailcouple.problem.inputs import extremes
 from tailcouple.problem.inputs.joint import JointLaw
 from tailcouple.storage import laws
 
@@ -119,7 +120,7 @@ def test_the_p_value_is_that_of_a_parametric_bootstrap(name, family):
 
 def test_a_poor_fit_and_too_few_data_are_warned_of_and_rounding_is_not():
     def warnings(name, data):
-        return loaded(tc.distribution(name, fit={"data": data})).fit_warnings()
+        return extremes.fit_warnings(loaded(tc.distribution(name, fit={"data": data})))
 
     assert "poorly" in warnings("normal", stats.expon.rvs(size=60, random_state=0))[0]
     assert "only 15 measurements" in warnings("normal", NORMAL[:15])[0]
@@ -129,11 +130,11 @@ def test_a_poor_fit_and_too_few_data_are_warned_of_and_rounding_is_not():
 def test_a_fitted_bound_is_warned_of_only_near_the_failures():
     data = stats.genextreme(0.3).rvs(60, random_state=0)
     law = loaded(declared := tc.distribution("gev", fit={"data": data}))
-    assert "upper bound" in law.warnings(declared.isf([1e-6]), [1.0])[0]
-    assert "no failure is seen" in law.warnings([], [])[0]
-    assert not law.warnings(declared.isf([0.1]), [1.0])
+    assert "upper bound" in extremes.warnings(law, declared.isf([[1e-6]]), np.ones(1))[0]
+    assert "no failure is seen" in extremes.warnings(law, np.empty((0, 1)), np.empty(0))[0]
+    assert not extremes.warnings(law, declared.isf([[0.1]]), np.ones(1))
     positive = loaded(tc.distribution("lognormal", fit={"data": NORMAL}))
-    assert not positive.warnings([1e-3], [1.0])
+    assert not extremes.warnings(positive, np.array([[1e-3]]), np.ones(1))
 
 
 def test_other_measurements_are_a_change_even_where_the_fit_is_the_same():

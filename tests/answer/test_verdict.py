@@ -13,6 +13,7 @@ import tailcouple as tc
 from tailcouple.algorithm import decision
 from tailcouple.answer.findings import Findings, findings_of
 from tailcouple.answer.verdict import decide
+from tailcouple.problem.inputs import extremes
 from tailcouple.problem.inputs.joint import JointLaw
 
 
@@ -133,8 +134,8 @@ def test_a_field_that_is_fitted_to_data_gives_no_verdict(recorded):
     assert (found.verdict, "random field" in found.reason) == ("undecided", True)
     law = JointLaw({"soil": soil})
     assert law.has_data
-    assert "fitted to only 6" in law.fit_warnings()[0]
-    assert "no interval allows for their number" in law.fit_warnings()[-1]
+    assert "fitted to only 6" in extremes.fit_warnings(law)[0]
+    assert "no interval allows for their number" in extremes.fit_warnings(law)[-1]
     with pytest.raises(tc.SettingsError, match="there would be no verdict"):
         tc.Study({"soil": soil}, tc.Probability(above=4, allowed=1e-3), until="verdict")
 

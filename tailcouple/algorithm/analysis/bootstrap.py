@@ -20,6 +20,7 @@ from tailcouple.algorithm.sampling.adaptive import AdaptiveSampler
 from tailcouple.algorithm.sampling.importance import Gaussian
 from tailcouple.algorithm.sampling.points import Weighted, serial, weighted_quantile
 from tailcouple.algorithm.surrogate.system import System
+from tailcouple.problem.inputs.extremes import edge_doubts
 from tailcouple.problem.inputs.resampling import Resample, measured, resampler, resamples
 from tailcouple.problem.observations import lasting
 from tailcouple.problem.question import Question
@@ -159,7 +160,7 @@ def bootstrap_interval(fit: Fit) -> tuple[float, float] | None:
     if not (fit.step.estimate or isinstance(question.target, Quantile | Design)):
         return None
     with threadpool_limits(1):
-        bootstrap, doubts = Bootstrap(fit), question.law.edge_doubts(*fit.failing)
+        bootstrap, doubts = Bootstrap(fit), edge_doubts(question.law, *fit.failing)
         ends = _interval(fit, bootstrap, [])
         if edges := [(name, d.unreached) for d in doubts if d.unreached for name in d.names]:
             ends += _interval(fit, bootstrap, edges)

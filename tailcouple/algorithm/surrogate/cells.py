@@ -14,7 +14,7 @@ import numpy as np
 
 from tailcouple.algorithm.arrays import Array
 from tailcouple.algorithm.surrogate.jit import njit_cached
-from tailcouple.problem.entries import matched
+from tailcouple.problem.entries import Layout, matched
 from tailcouple.problem.records import Run
 from tailcouple.problem.targets import Limit
 
@@ -52,6 +52,9 @@ class ArrayRuns:
     offset: float
     side: int
     origin: float
+    layout: Layout
+    rest: bool
+    """As in `Matched`."""
 
     @classmethod
     def of(
@@ -65,7 +68,7 @@ class ArrayRuns:
         places, rows = zip(*sorted(first.values(), key=lambda pair: pair[0]), strict=True)
         factors = (limit.sign, -limit.sign) if found.reduce == "abs" else (limit.sign,)
         side, offset = limit.sign * (-1 if found.reduce == "min" else 1), -limit.exceedance(0.0)
-        array = cls(np.array(places), rows, factors, offset, side, origin)
+        array = cls(np.array(places), rows, factors, offset, side, origin, found.layout, found.rest)
         varies = np.ptp([runs[i].outputs[limit.output] for i in places]) > 0
         return array if len(rows) >= _FEWEST_RUNS and array.size > 1 and varies else None
 

@@ -56,8 +56,7 @@ class EntrywiseModel:
         # From a stream of their own, so that while they are behind, the entries change nothing.
         own = np.random.default_rng(copy(rng.bit_generator).random_raw(2))
         shared, acceptance, drift = self._sharing.sample(was.shared if was else [], own)
-        output = self._output(shared, DRAWS)
-        predicted, scores = output.left_out()
+        predicted, scores = self._output(shared, DRAWS).left_out()
         surprises = np.abs(scores) > SURPRISE
         contradicted = self._contradicted(predicted, surprises)
         if old and was and settled and not (contradicted or surprises[-new:].any()):
@@ -65,7 +64,8 @@ class EntrywiseModel:
         else:
             missed = n - was.compared if was and was.lead > 0 else 0
             largest = self._largest.sample(old, slow, rng, min(max(new, missed), n))
-            lead = self._score(output) - self._score(self._largest.condition(largest, DRAWS))
+            rival = self._largest.condition(largest, DRAWS).left_out()
+            lead = self._score(predicted, scores) - self._score(*rival)
             found = Entrywise(shared, round(min(lead, 0) if contradicted else lead, 3), n)
         if not found.lead > 0:
             asleep = [replace(each, draws=[]) for each in shared]
@@ -82,9 +82,8 @@ class EntrywiseModel:
         wrong &= np.abs(predicted - runs.exceedances) > _CLOSE * runs.spread
         return bool(np.delete(wrong, self._array.runs).any())
 
-    def _score(self, output: Output) -> float:
+    def _score(self, predicted: Array, scores: Array) -> float:
         """The log density of the runs, each as predicted without it, weighted to the limit."""
-        predicted, scores = output.left_out()
         errors = (self.runs.exceedances - predicted) / self.runs.spread
         sds = np.hypot(errors / np.where(scores, scores, 1), _EXACT)
         densities = -np.log(sds) - (_FREEDOM + 1) / 2 * np.log1p((errors / sds) ** 2 / _FREEDOM)

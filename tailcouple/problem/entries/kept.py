@@ -34,6 +34,16 @@ class Layout:
             _refuse_repeats(columns)
         return cls(_columns(columns)).at(positions or {})
 
+    @classmethod
+    def of_indices(cls, shape: tuple[int, ...]) -> "Layout":
+        """That of a bare array with several axes, which are named as xarray names them."""
+        return cls.of({f"dim_{k}": axis.ravel() for k, axis in enumerate(np.indices(shape))})
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether the entries have no labels but their indices."""
+        return all(name.startswith("dim_") for name, _ in self.label_columns)
+
     def at(self, positions: Mapping[str, Any]) -> "Layout":
         """The same labels, with these positions."""
         axes = {name: np.asarray(positions[name], float) for name in sorted(positions)}

@@ -7,6 +7,7 @@ import numpy as np
 
 from tailcouple.problem.inputs.laws import Array
 from tailcouple.problem.inputs.marginal import Marginal
+from tailcouple.problem.inputs.naming import NamedLaw
 from tailcouple.problem.inputs.steps import Steps
 
 HANDFUL = 5
@@ -35,16 +36,28 @@ def sharing(marginals: Mapping[str, Marginal]) -> Iterator[tuple[str, list[str],
         yield label, names, marginals[names[0]].stated
 
 
-def fit_warnings(marginals: Mapping[str, Marginal]) -> list[str]:
+def fit_warnings(law: NamedLaw) -> list[str]:
     """What can be said before any run."""
-    return [text for label, _, m in sharing(marginals) if m.fit for text in m.fit.doubts(label)]
+    groups = sharing(law.random_laws | law.fields_from_data)
+    return [text for label, _, m in groups if m.fit for text in m.fit.doubts(label)] + [
+        f"The distribution of the field {name} comes from {len(m.data):,} measurements, "
+        "but is taken as right: no interval allows for their number. If they are few or close "
+        "together, the answer can be far off. State it by its parameters, on the cautious side."
+        for name, m in law.fields_from_data.items()
+        if m.data is not None
+    ]
 
 
-def edge_doubts(marginals: Mapping[str, Marginal], failing: Array, weights: Array) -> list[Doubt]:
-    """For a weighted sample of failures, which has a column for each of `marginals`."""
+def warnings(law: NamedLaw, failing: Array, weights: Array) -> list[str]:
+    """What to say of the measurements and their fits, for this weighted sample of failures."""
+    return fit_warnings(law) + [doubt.text for doubt in edge_doubts(law, failing, weights)]
+
+
+def edge_doubts(law: NamedLaw, failing: Array, weights: Array) -> list[Doubt]:
+    """For a weighted sample of the random inputs' values at failure."""
     found: list[Doubt] = []
-    for label, names, marginal in sharing(marginals):
-        own = failing[:, [list(marginals).index(name) for name in names]]
+    for label, names, marginal in sharing(law.random_laws):
+        own = failing[:, [law.random_names.index(name) for name in names]]
         shares = weights / (weights.sum() or 1)
         if marginal.fit:
             found += map(Doubt, _near_bounds(label, marginal, own, shares))

@@ -1,43 +1,34 @@
-"""The joint law of a study's inputs: as it is declared, changed and recorded."""
+"""The joint law of a study's inputs: as it is declared, and as it is changed."""
 
 import copy
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import asdict, replace
-from typing import Any, TypeVar
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from tailcouple.errors import SettingsError
-from tailcouple.problem.inputs import copula, extremes
+from tailcouple.problem.inputs import copula
 from tailcouple.problem.inputs.conditional import Conditional, in_order
 from tailcouple.problem.inputs.declared import Declared, declared_at
 from tailcouple.problem.inputs.family_search import Ancestry
-from tailcouple.problem.inputs.field import RandomField, refuse_fields
 from tailcouple.problem.inputs.given import Given
 from tailcouple.problem.inputs.laws import Array
-from tailcouple.problem.inputs.links import Dependence, recorded, restored
+from tailcouple.problem.inputs.links import Dependence
 from tailcouple.problem.inputs.marginal import Marginal
 from tailcouple.problem.inputs.members import UNSETTLED, Declarations, Members, members_of
-from tailcouple.problem.inputs.seeds import Seed, refuse_seeds
+from tailcouple.problem.inputs.record import RecordedLaw
 from tailcouple.problem.inputs.span import Span
 from tailcouple.problem.inputs.staircase import rounded_like
-from tailcouple.problem.inputs.transform import Transform
 from tailcouple.problem.inputs.varied import Varied
 from tailcouple.problem.settings import suggest
 
-T = TypeVar("T")
 
+class JointLaw(RecordedLaw):
+    """It adds the declaring and changing of inputs to three layers of one job each: the map from
+    standard normals (transform.py), the inputs' names (naming.py), and the record (record.py)."""
 
-class JointLaw(Transform):
-    """`units` and `descriptions` are by name, for the inputs that have them. They are only shown,
-    and are no part of the law's record. `seeds` are in no array, and not among the `names`.
-    Each of the `fields` is there by its terms, which users never see. Under a surrogate, the last
-    inputs may be `own` scores, which stand for its scatter."""
-
-    own: tuple[str, ...] = ()
     _spanned: "tuple[Span, JointLaw] | None" = None
-    _varied: Varied | None = None
     _declared = Declarations()
 
     def __init__(self, inputs: Mapping[str, Any], correlations: Any = None) -> None:
@@ -132,78 +123,6 @@ class JointLaw(Transform):
 
         constants = {n: known[n] for n in conditional.parents if n not in random}
         return Ancestry(above.dimension, values, constants)
-
-    @property
-    def all_names(self) -> tuple[str, ...]:
-        """`names`, and the seeds where they were declared: a solver may read inputs by order."""
-        names = list(self.names)
-        for name, place in self._seed_places.items():
-            names.insert(place, name)
-        return tuple(names)
-
-    @property
-    def input_names(self) -> tuple[str, ...]:
-        """`all_names` as users know them: each field once, in place of its terms."""
-        return tuple(dict.fromkeys(map(self.owner, self.all_names)))
-
-    def owner(self, name: str) -> str:
-        """The field of which this is a term, the seeds of an own score, or else the name itself."""
-        if name in self.own:
-            return " and ".join(self.seeds)
-        return next((own for own, field in self.fields.items() if name in field.terms), name)
-
-    def scalars(self, values: Mapping[str, T]) -> dict[str, T]:
-        """These without the terms of fields, or own scores."""
-        return {name: x for name, x in values.items() if self.owner(name) == name}
-
-    @property
-    def columns(self) -> dict[str, list[int]]:
-        """By random input as users know it, its columns: several for a field."""
-        found: dict[str, list[int]] = {}
-        for j, name in enumerate(self.random_names):
-            if self.seeds or name not in self.own:  # Mesh noise is no input.
-                found.setdefault(self.owner(name), []).append(j)
-        return found
-
-    @property
-    def field_columns(self) -> list[int]:
-        return [self._column[term] for field in self.fields.values() for term in field.terms]
-
-    @property
-    def sizes(self) -> Array:
-        """By column: 1 for a number, and for a term its size beside its field's first."""
-        sizes = np.ones(self.dimension)
-        for name, field in self.fields.items():
-            norms = np.linalg.norm(field.leading.shapes, axis=0)
-            sizes[self.columns[name]] = norms / norms[0]
-        return sizes
-
-    def plausible(self, u: Array, reach: float) -> Array:
-        """These rows, with each field drawn in until no point of it is beyond this normal score."""
-        u = u.copy()
-        for name, field in self.fields.items():
-            own = self.columns[name]
-            farthest = np.abs(u[:, own] @ field.leading.shapes.T).max(axis=1, keepdims=True)
-            u[:, own] /= np.maximum(1, farthest / reach)
-        return u
-
-    def shares(self, sizes: Array) -> dict[str, float]:
-        """By random input as users know it, its share of these sizes of the columns."""
-        totals = {name: float(sizes[own].sum()) + 1e-300 for name, own in self.columns.items()}
-        return {name: total / sum(totals.values()) for name, total in totals.items()}
-
-    def require_numbers(self, names: Iterable[str], where: str) -> None:
-        """Refuse those of these inputs whose value is no number to calculate with."""
-        refuse_seeds(names := list(names), self.seeds, where)
-        refuse_fields(names, self.fields, where)
-
-    def laws(self) -> dict[str, Marginal | float]:
-        """Each input's unconditional law, or its constant."""
-        return dict(self._laws)
-
-    def marginal(self, name: str) -> Marginal:
-        """A random input's unconditional law."""
-        return self.marginals[self.random_names.index(name)]
 
     @property
     def correlations(self) -> dict[tuple[str, str], Dependence]:
@@ -362,130 +281,14 @@ class JointLaw(Transform):
             law._declare(given, {p: r for p, r in self.correlations.items() if not held & {*p}})
         return law
 
-    def named(self, row: ArrayLike) -> dict[str, float]:
-        """One point as a simulator's keyword arguments, constants included."""
-        values = np.asarray(row, dtype=float).tolist()
-        given = dict(zip(self.random_names, values, strict=True)) | self.constants
-        return {name: given[name] for name in self.names}
-
-    def point(self, u: Array) -> dict[str, float]:
-        """The same, from its independent standard normal coordinates."""
-        return self.named(self.values(u[None])[0])
+    def to_record(self) -> dict[str, Any]:
+        return self.stated.to_record() if self._spanned else super().to_record()
 
     def medians(self, given: Mapping[str, float]) -> dict[str, float]:
         """The point with these values, and each other input at its median given its parents."""
         law = self.having({name: given[name] for name in self.ancestors(self.names) & given.keys()})
         return law.point(np.zeros(law.dimension)) | dict(given)
 
-    def matrix(self, points: Sequence[Mapping[str, float]]) -> Array:
-        rows = [[point[name] for name in self.random_names] for point in points]
-        return np.array(rows, dtype=float).reshape(len(rows), self.dimension)
-
-    @property
-    def has_data(self) -> bool:
-        """Whether any input comes from measurements. Only then can there be `warnings`."""
-        return any(m.data is not None for m in (*self.marginals, *self.fields_from_data.values()))
-
-    @property
-    def random_laws(self) -> dict[str, Marginal]:
-        return dict(zip(self.random_names, self.marginals, strict=True))
-
-    @property
-    def fields_from_data(self) -> dict[str, Marginal]:
-        """The fields' distributions that come from measurements. No bootstrap varies them."""
-        return {name: f.marginal for name, f in self.fields.items() if f.marginal.data is not None}
-
-    def fit_warnings(self) -> list[str]:
-        return extremes.fit_warnings(self.random_laws | self.fields_from_data) + [
-            f"The distribution of the field {name} comes from {len(m.data):,} measurements, "
-            "but is taken as right: no interval allows for their number. If they are few or close "
-            "together, the answer can be far off. State it by its parameters, on the cautious side."
-            for name, m in self.fields_from_data.items()
-            if m.data is not None
-        ]
-
-    def edge_doubts(self, failing_x: ArrayLike, weights: ArrayLike) -> list[extremes.Doubt]:
-        failing = np.asarray(failing_x, dtype=float).reshape(-1, self.dimension)
-        return extremes.edge_doubts(self.random_laws, failing, np.asarray(weights, dtype=float))
-
-    def warnings(self, failing_x: ArrayLike, weights: ArrayLike) -> list[str]:
-        """What to say of the measurements and their fits, for this weighted sample of failures."""
-        return self.fit_warnings() + [d.text for d in self.edge_doubts(failing_x, weights)]
-
-    def to_record(self) -> dict[str, Any]:
-        """The law as JSON values. Inputs with equal marginals or conditionals share one entry."""
-        if self._spanned:
-            return self.stated.to_record()
-        marginals, marginal = _shared(self.marginals)
-        conditionals, conditional = _shared(self._conditionals.values())
-        inputs = []
-        for name, law in self._laws.items():
-            own = {"marginal": marginal[law]} if isinstance(law, Marginal) else {"constant": law}
-            if name in self._conditionals:
-                own["conditional"] = conditional[self._conditionals[name]]
-            inputs.append({"name": name, **own})
-        tables = {"conditionals": conditionals, "varied": self._varied and self._varied.record}
-        tables["fields"] = {name: field.to_record() for name, field in self.fields.items()}
-        tables["seeds"] = {
-            name: asdict(seed) | {"place": self._seed_places[name]}
-            for name, seed in self.seeds.items()
-        }
-        return {
-            "inputs": inputs,
-            "marginals": marginals,
-            "correlations": [
-                {
-                    "between": list(pair),
-                    "value": recorded(self._pearson[pair]),
-                    "of_scores": recorded(r),
-                }
-                for pair, r in self._normal.items()
-            ],
-        } | {key: table for key, table in tables.items() if table}
-
-    @classmethod
-    def from_record(cls, record: Mapping[str, Any]) -> "JointLaw":
-        """The law that gave `record`, rebuilt without any user's or plugin's code."""
-        law = cls.__new__(cls)
-        law.notes, law.units, law.descriptions = [], {}, {}
-        law._varied = Varied(record["varied"]) if "varied" in record else None
-        law.fields = {n: RandomField.from_record(n, f) for n, f in record.get("fields", {}).items()}
-        seeds = record.get("seeds", {})
-        law.seeds = {name: Seed(s["low"], s["high"], s["simulated"]) for name, s in seeds.items()}
-        law._seed_places = {name: seed["place"] for name, seed in seeds.items()}
-        marginals = [Marginal(entry) for entry in record["marginals"]]
-        conditionals = [Conditional.from_record(entry) for entry in record.get("conditionals", ())]
-        inputs = {entry["name"]: entry for entry in record["inputs"]}
-        pairs = {tuple(entry["between"]): entry for entry in record["correlations"]}
-        law._pearson = {pair: restored(entry["value"]) for pair, entry in pairs.items()}
-        law._arrange(
-            {
-                name: marginals[entry["marginal"]]
-                if "marginal" in entry
-                else float(entry["constant"])
-                for name, entry in inputs.items()
-            },
-            in_order(
-                {n: conditionals[e["conditional"]] for n, e in inputs.items() if "conditional" in e}
-            ),
-            {pair: restored(entry["of_scores"]) for pair, entry in pairs.items()},
-        )
-        if law._normal.keys() != pairs.keys():
-            raise ValueError("a correlation names no random input")
-        return law
-
 
 def _is_pair(key: Any) -> bool:
     return isinstance(key, tuple | frozenset)
-
-
-def _shared(items: Iterable[Marginal | Conditional]) -> tuple[list[Any], dict[Any, int]]:
-    """The different records of these, and the position of each one's."""
-    records: list[dict[str, Any]] = []
-    position = {}
-    for item in dict.fromkeys(items):
-        record = item.to_record()
-        if record not in records:
-            records.append(record)
-        position[item] = records.index(record)
-    return records, position

@@ -7,10 +7,13 @@ from tailcouple.algorithm.surrogate.cells import MOST_CELLS, ArrayRuns
 from tailcouple.algorithm.surrogate.envelope import Envelope
 from tailcouple.algorithm.surrogate.kernel import SCALARS, Layered
 from tailcouple.algorithm.surrogate.process import EVERY, Process
+from tailcouple.problem.entries import Layout
 
 
 def array_of(values, factors=(1,), side=1, offset=0.0):
-    return ArrayRuns(np.arange(len(values)), list(values), factors, offset, side, 0.0)
+    return ArrayRuns(
+        np.arange(len(values)), list(values), factors, offset, side, 0.0, Layout(), False
+    )
 
 
 @pytest.mark.parametrize("seed", range(6))

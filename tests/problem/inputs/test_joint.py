@@ -7,6 +7,7 @@ from scipy import stats
 from scipy.special import ndtri
 
 import tailcouple as tc
+from tailcouple.problem.inputs import extremes
 from tailcouple.problem.inputs.joint import JointLaw
 from tailcouple.problem.inputs.span import Span
 
@@ -128,7 +129,7 @@ def test_a_record_or_a_pickle_gives_exactly_the_same_law():
 def warnings_for(law, fails):
     x = law.values(2 * normals(law.dimension))
     weights = np.exp(-1.5 * (normals(law.dimension) ** 2).sum(axis=1))
-    return law.warnings(x[fails(x)], weights[fails(x)])
+    return extremes.warnings(law, x[fails(x)], weights[fails(x)])
 
 
 def test_an_answer_on_a_few_extreme_measurements_is_flagged():

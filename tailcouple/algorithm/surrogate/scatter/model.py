@@ -37,6 +37,7 @@ _WIDENED = 2.0  # or their range
 # With so many runs, two clusters that have won stay, and one that fits well is not split.
 _MANY_RUNS, _FARTHEST_SCORE = 400, 4.5
 _TWO: tuple[Part, ...] = ("lower", "upper", "gate")
+_UNLABELLED = np.zeros(0, bool)
 
 
 class ScatterModel:
@@ -49,45 +50,19 @@ class ScatterModel:
     def sample(
         self, old: Chain | None, slow: bool, rng: np.random.Generator, new: int = 1
     ) -> Chain:
-        runs, none = Runs(self.runs), np.zeros(0, bool)
-        earlier = old.scatter if old else []
-        every = not (old and earlier and old.tried <= runs.count < _PATIENCE * old.tried)
-        # A wild run makes the others look alike to the models that were fitted.
-        before = np.append(runs.values[: max(1, runs.count - new)], 0)
-        widened = bool(np.ptp(np.append(runs.values, 0)) > _WIDENED * np.ptp(before))
-        every = every or widened
+        runs, earlier = Runs(self.runs), old.scatter if old else []
+        widened = _is_widened(runs, new)
+        every = widened or not (old and earlier and old.tried <= runs.count < _PATIENCE * old.tried)
         tried = runs.count if every or not old else old.tried
         if runs.clipping.binary:
-            passed = self.runs.exceedances > self.runs.origin
-            return self._chain(
-                selection.compared(runs, passed, "gate", earlier, True), passed, tried
-            )
-        one: list[Scatter] = []
-        many = bool(earlier) and runs.count >= _MANY_RUNS and not widened
-        if (every and not many) or _of(earlier, "all"):
-            one = selection.compared(runs, none, "all", earlier, every)
-        starts = [known] if 0 < len(known := _labels(earlier)) <= runs.count else []
-        single = selection.restored(runs, none, one[0]) if every and one else None
-        if single and not (many and _fits_well(single)):
-            starts += [each for each in selection.splits(runs, single) if _is_new(each, known)]
-        two, clusters = list[Scatter](), none
-        for start in starts:
-            if (labels := selection.relabelled(runs, start, earlier)) is not None:
-                found = [
-                    r for p in _TWO for r in selection.compared(runs, labels, p, earlier, every)
-                ]
-                if _of_two(found) > _of_two(two):
-                    two, clusters = found, labels
-        if not (one or two):
-            one = selection.compared(runs, none, "all", earlier, True)
-        lead = _of_two(two) - (log_evidence(one) if one else -np.inf)
-        kept = one * (lead < ASLEEP) + two * (lead > -ASLEEP)
-        return self._chain(kept, clusters, tried)
-
-    def _chain(self, records: list[Scatter], labels: Array, tried: int) -> Chain:
-        draws = [[record.log_scale] for record in records[:1]]
+            labels = self.runs.exceedances > self.runs.origin
+            records = selection.compared(runs, labels, "gate", earlier, True)
+        else:
+            many = bool(earlier) and runs.count >= _MANY_RUNS and not widened
+            records, labels = _in_the_running(runs, earlier, every, many)
         digits = "".join(map(str, labels.astype(int)))
         records = [replace(r, labels=digits) if r.part == "gate" else r for r in records]
+        draws = [[record.log_scale] for record in records[:1]]
         return Chain(self.parameters, draws, 1.0, 0.0, tried=tried, scatter=records)
 
     def condition(self, chain: Chain, most: int) -> Output:
@@ -115,6 +90,43 @@ def crash_chance(runs: OutputRuns) -> Output:
     return _output(runs, [("smooth", Clip(Leaf(0), -1, 1, (0, 0)), [gate])], crashed)
 
 
+def _is_widened(runs: Runs, new: int) -> bool:
+    """A wild run among the `new` ones makes the others look alike to the models fitted so far."""
+    before = np.append(runs.values[: max(1, runs.count - new)], 0)
+    return bool(np.ptp(np.append(runs.values, 0)) > _WIDENED * np.ptp(before))
+
+
+def _in_the_running(
+    runs: Runs, earlier: list[Scatter], every: bool, many: bool
+) -> tuple[list[Scatter], Array]:
+    """The models of one cluster and of two, unless either kind is far behind, and the labels."""
+    one: list[Scatter] = []
+    if (every and not many) or _of(earlier, "all"):
+        one = selection.compared(runs, _UNLABELLED, "all", earlier, every)
+    starts = [known] if 0 < len(known := _labels(earlier)) <= runs.count else []
+    single = selection.restored(runs, _UNLABELLED, one[0]) if every and one else None
+    if single and not (many and _fits_well(single)):
+        starts += [each for each in selection.splits(runs, single) if _is_new(each, known)]
+    two, labels = _two_clusters(runs, starts, earlier, every)
+    if not (one or two):
+        one = selection.compared(runs, _UNLABELLED, "all", earlier, True)
+    lead = _of_two(two) - _of_one(one)
+    return (one if lead < ASLEEP else []) + (two if lead > -ASLEEP else []), labels
+
+
+def _two_clusters(
+    runs: Runs, starts: list[Array], earlier: list[Scatter], every: bool
+) -> tuple[list[Scatter], Array]:
+    """The best supported models that these first labels lead to, and their labels."""
+    best, best_labels = list[Scatter](), _UNLABELLED
+    for start in starts:
+        if (labels := selection.relabelled(runs, start, earlier)) is not None:
+            found = [r for p in _TWO for r in selection.compared(runs, labels, p, earlier, every)]
+            if _of_two(found) > _of_two(best):
+                best, best_labels = found, labels
+    return best, best_labels
+
+
 def _labels(records: Sequence[Scatter]) -> Array:
     return np.frombuffer("".join(r.labels for r in records).encode(), np.uint8) == ord("1")
 
@@ -137,6 +149,11 @@ def _of(records: Sequence[Scatter], part: Part) -> list[Scatter]:
     return [record for record in records if record.part == part]
 
 
+def _of_one(records: Sequence[Scatter]) -> float:
+    """The log evidence for one cluster."""
+    return log_evidence(one) if (one := _of(records, "all")) else -np.inf
+
+
 def _of_two(records: Sequence[Scatter]) -> float:
     """The log evidence for two clusters."""
     parts = [_of(records, part) for part in _TWO]
@@ -145,10 +162,7 @@ def _of_two(records: Sequence[Scatter]) -> float:
 
 def structure_chances(records: Sequence[Scatter]) -> Array:
     """Of one cluster, and of two."""
-    one = _of(records, "all")
-    return softmax(
-        np.array([log_evidence(one) if one else -np.inf, _of_two(records)]) / _TEMPERATURE
-    )
+    return softmax(np.array([_of_one(records), _of_two(records)]) / _TEMPERATURE)
 
 
 def _fits(
