@@ -68,6 +68,19 @@ def test_what_if_changes_any_input_but_the_field(result):
 
 
 @pytest.mark.slow
+def test_a_mistyped_name_is_never_offered_a_term_of_the_field(result):
+    law, target = tc.distribution("normal", mean=1, sd=0.1), tc.Probability(above=1, output="z")
+    for slip in (
+        lambda: result.what_if({"lood": law}),
+        lambda: result.what_if(correlations={("load", "lood"): 0.5}),
+        lambda: result.what_if({"load": tc.distribution("normal", mean="lood", sd=1)}),
+        lambda: tc.estimate(usage, inputs(), target, derived={"z": "y * lood"}),
+    ):
+        with pytest.raises(tc.SettingsError, match=r"Valid: .*load") as error:
+            slip()
+        assert "soil[" not in str(error.value)
+
+
 def test_the_variance_and_the_derivatives_name_the_field_once(result):
     anova = result.sensitivity()
     assert anova["input"].values.tolist() == list(result.derivatives) == ["load", "soil"]

@@ -160,7 +160,7 @@ class Question:
     @cached_property
     def formulas(self) -> Derived:
         """The derived outputs."""
-        return Derived(self.derived, self.law.all_names)
+        return Derived(self.derived, self.law.scalars(dict.fromkeys(self.law.all_names)))
 
     @property
     def simulated(self) -> Simulated:

@@ -48,7 +48,8 @@ class JointLaw(RecordedLaw):
             self._varied = None
         for formula in (f for d in given.dependents.values() for f in d.formulas.values()):
             self.require_numbers(formula.names, formula.where)
-        new = {d: Conditional.of(d, self.names) for d in dict.fromkeys(given.dependents.values())}
+        known = self.input_names
+        new = {d: Conditional.of(d, known) for d in dict.fromkeys(given.dependents.values())}
         kept = {name: c for name, c in self._conditionals.items() if name not in given.laws}
         conditionals = in_order(kept | {name: new[d] for name, d in given.dependents.items()})
         self._arrange(self._laws | given.laws, conditionals, {})
@@ -58,7 +59,7 @@ class JointLaw(RecordedLaw):
         waiting = self._settle(waiting, conditional=False)
         if not (self.dimension or self.seeds):
             raise SettingsError("inputs has no random input, but a study needs at least one.")
-        names, groups = self.random_names, {name: [name] for name in self.names} | given.groups
+        names, groups = self.random_names, {name: [name] for name in known} | given.groups
         for pair in correlations if isinstance(correlations, Mapping) else ():
             named = (n for key in pair for n in groups.get(key, [key])) if _is_pair(pair) else ()
             self.require_numbers(named, "A correlation")
@@ -271,7 +272,7 @@ class JointLaw(RecordedLaw):
                 )
         for name in given.laws:
             if name not in self.names:
-                raise SettingsError(f"{name!r} is not an input. {suggest(name, self.names)}")
+                raise SettingsError(f"{name!r} is not an input. {suggest(name, self.input_names)}")
         law = copy.copy(self)
         law.notes = given.notes
         if correlations is not None:
