@@ -27,6 +27,7 @@ from held_out import HELD_OUT
 from observed import OBSERVED
 from problems import PROBLEMS
 from published import PUBLISHED, WIDE
+from stochastic import STOCHASTIC
 from trades import TRADES
 
 TEN, THREE, UNSEEN = range(1, 11), range(1, 4), range(1001, 1011)
@@ -63,6 +64,7 @@ PARTS = {
     "trades": (TRADES, range(1001, 1004), ["probability"]),
     "families": (FAMILIES, UNSEEN, ["probability"]),
     "verdicts": (FAMILIES, UNSEEN, ["probability"]),
+    "seed_verdicts": (STOCHASTIC, UNSEEN[:5], ["probability"]),
     "masked": (["masked"], range(1011, 1061), ["probability"]),
     "overflows": (["overflows"], range(1021, 1041), ["probability"]),
     "observed": (OBSERVED, UNSEEN[:5], ["probability"]),
@@ -93,6 +95,7 @@ TABLES = {
     "trades": ("Other trades", tables.accuracy),
     "families": ("Outputs as real solvers give them", tables.families),
     "verdicts": ("Verdicts", verdicts.table),
+    "seed_verdicts": ("Verdicts of stochastic simulators", verdicts.table),
     "masked": ("Fifty more masked modes", tables.accuracy),
     "overflows": ("Totals of overflows", tables.accuracy),
     "observed": ("Proof loads and measurements", tables.accuracy),
@@ -138,7 +141,7 @@ def one_study(part, python, problem, seed, setting):
             figures = random_fields.study(problem, seed)
         elif part == "field_sizes":
             figures = random_fields.set_up(problem, seed)
-        elif part == "verdicts":
+        elif part.endswith("verdicts"):
             figures = verdicts.study(problem, seed)
         elif part == "arrays":
             figures = array_studies.study(problem, seed)
@@ -196,6 +199,9 @@ def report(options):
     """Print the tables. Gives whether every study in them ran without an error."""
     rows = {part: selected(part, options) for part in options.parts}
     current = measurements.source_digest()
+    converging = measurements.read(options.results, "families")
+    for row in rows.get("verdicts", []):
+        row["runs"] = converging.get(measurements.key(row), {}).get("runs")
     for part, (title, table) in TABLES.items():
         if rows.get(part):
             print(f"## {title}\n\n{table(rows[part])}\n")
@@ -219,7 +225,7 @@ def parse(arguments):
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     usual = [part for part in PARTS if part not in ("dakota_trial", "quick")]
-    problems = [*NAMES, *random_fields.FIELDS]
+    problems = [*NAMES, *random_fields.FIELDS, *STOCHASTIC]
     results = Path(__file__).resolve().parents[2] / "build" / "benchmarks"
     add(
         "--parts",

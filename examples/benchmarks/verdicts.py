@@ -1,4 +1,4 @@
-"""Studies that stop at their verdict, beside the same study when it goes on to converge.
+"""Studies that stop at their verdict.
 
 A problem is studied with allowed probabilities above and below its true one. A fit depends only on
 the runs before it, so those studies share their fits for as long as their runs agree.
@@ -8,15 +8,18 @@ from dataclasses import replace
 from statistics import median
 from unittest import mock
 
+import stochastic
 from catalogue import problem_of
+from families import FAMILIES
 from tables import grouped, markdown
 
 import tailcouple as tc
 from tailcouple.algorithm import decision, loop
+from tailcouple.answer.findings import findings_of
 
-FACTORS = 3, 1.2
-CLOSE_SEEDS = range(1001, 1003)  # The second factor takes about as long as converging does.
-LEAST_SHARE = 0.6
+FAR, CLOSE = 3, 1.2
+CLOSE_SEEDS = range(1001, 1006)  # A close verdict takes about as long as converging does.
+STOCHASTIC_BUDGET = 1000
 
 
 def _sharing():
@@ -34,7 +37,7 @@ def _sharing():
 
     def choose(question, finished, pending, fit):
         plain = bool(fit) and decision.is_plain(question, fit.step)
-        state = key(finished), key(pending), question.until, plain
+        state = key(finished), key(pending), plain
         if state not in choices:
             choices[state] = real_choose(question, finished, pending, fit)
         return choices[state]
@@ -42,57 +45,57 @@ def _sharing():
     return mock.patch.multiple(loop, fit=fit, choose=choose)
 
 
-def verdicts(name, seed, factors):
-    """For each study its factor, the true verdict, its own, and its runs."""
-    problem, found = problem_of(name, seed), []
-    with _sharing():
-        for factor in factors:
-            for truth, ratio in (("meets", factor), ("exceeds", 1 / factor)):
-                target = tc.Probability(above=problem.above, allowed=ratio * problem.probability)
-                arguments = problem.simulator, problem.inputs, target
-                result = tc.estimate(*arguments, until="verdict", seed=seed)
-                found.append([factor, truth, result.verdict, result.runs])
-    return found
-
-
-def converging(name, seed, found):
-    """The runs of the study without `until`, or as many as leave the verdicts at the first factor
-    no more than `LEAST_SHARE` of them."""
-    problem = problem_of(name, seed)
-    enough = max(runs for factor, *_, runs in found if factor == FACTORS[0]) / LEAST_SHARE
-    plain, count = tc.Study(problem.inputs, tc.Probability(above=problem.above), seed=seed), 0
-    while count < enough and (runs := plain.ask()):
-        plain.tell(runs[0].id, problem.simulator(**runs[0].inputs))
-        count += 1
-    return count
+def _factors(name, seed):
+    return (FAR, CLOSE) if name in FAMILIES and seed in CLOSE_SEEDS else (FAR,)
 
 
 def study(name, seed):
-    found = verdicts(name, seed, FACTORS if seed in CLOSE_SEEDS else FACTORS[:1])
-    return {"verdicts": found, "runs": converging(name, seed, found)}
+    """The intervals are given over the true probability."""
+    if name in FAMILIES:
+        problem, own, budget = problem_of(name, seed), {}, 100
+    else:
+        problem, own = stochastic.draw(name, seed), {"seed": tc.distribution("seed")}
+        budget = STOCHASTIC_BUDGET
+    truth, found = problem.probability, []
+    with _sharing():
+        for factor in _factors(name, seed):
+            for right, ratio in (("meets", factor), ("exceeds", 1 / factor)):
+                target = tc.Probability(above=problem.above, allowed=ratio * truth)
+                arguments = lambda **x: problem.simulator(**x), problem.inputs | own, target
+                result = tc.estimate(*arguments, until="verdict", seed=seed, budget=budget)
+                cautious = findings_of(result).decision.interval
+                found.append(
+                    {
+                        "factor": factor,
+                        "right": right,
+                        "verdict": result.verdict,
+                        "runs": result.runs,
+                        "interval": [end / truth for end in result.interval],
+                        "cautious": [end / truth for end in cautious],
+                    }
+                )
+    return {"studies": found}
+
+
+def _line(rows, factor):
+    """A study that ended in an error counts as undecided. A row's `runs` are those of the same
+    study without `until`."""
+    rows = [row for row in rows if factor in _factors(row["problem"], row["seed"])]
+    pairs = [(row, s) for row in rows for s in row.get("studies", ()) if s["factor"] == factor]
+    decided = [study for _, study in pairs if study["verdict"] != "undecided"]
+    shares = [study["runs"] / row["runs"] for row, study in pairs if row.get("runs")]
+    return [
+        f"{len(decided)}/{2 * len(rows)}",
+        sum(study["verdict"] != study["right"] for study in decided),
+        f"{median(study['runs'] for _, study in pairs):g}" if pairs else "–",
+        f"{median(shares):.2f}" if shares else "–",
+        *(sum(s[k][0] <= 1 <= s[k][1] for s in decided) for k in ("interval", "cautious")),
+    ]
 
 
 def table(rows):
-    """A study that ended in an error counts as undecided."""
-    lines = []
-    for name, group in [*grouped(rows, "problem").items(), ("all", rows)]:
-        line = [name]
-        for factor in FACTORS:
-            asked = [row for row in group if factor == FACTORS[0] or row["seed"] in CLOSE_SEEDS]
-            own = [
-                (row, *v[1:]) for row in asked for v in row.get("verdicts", ()) if v[0] == factor
-            ]
-            decided = sum(said != "undecided" for _, _, said, _ in own)
-            wrong = sum(said not in (truth, "undecided") for _, truth, said, _ in own)
-            runs = f"{median(runs for *_, runs in own):g}" if own else "–"
-            line += [f"{decided}/{2 * len(asked)}", wrong, runs]
-            if factor == FACTORS[0]:
-                shares = [runs / row["runs"] for row, _, _, runs in own] or [float("nan")]
-                line.append(_share(median(shares)))
-        lines.append(line)
-    far, close = ([f"Decided at {k:g}", "Wrong", "Median runs"] for k in FACTORS)
-    return markdown(["Problem", *far, "Median share of the runs to converge", *close], lines)
-
-
-def _share(share):
-    return f"{LEAST_SHARE:g} or less" if share <= LEAST_SHARE else f"{share:.2f}"
+    lines = [[name, FAR, *_line(group, FAR)] for name, group in grouped(rows, "problem").items()]
+    factors = sorted({k for row in rows for k in _factors(row["problem"], row["seed"])})
+    lines += [["all", factor, *_line(rows, factor)] for factor in reversed(factors)]
+    heads = ["Problem", "Factor", "Decided", "Wrong", "Median runs", "Median share"]
+    return markdown([*heads, "95% interval covers", "Cautious interval covers"], lines)

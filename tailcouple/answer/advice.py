@@ -121,7 +121,7 @@ def warnings(
         if not (randomness.DECLARE in wide or question.law.fields):  # whose remainder scatters
             found += randomness.undeclared(question, worked, step)
     found.append(_crashes(question, [run for run in finished if run.crashed], step))
-    found.append(_ties(question, worked, step))
+    found += ties(question, worked, step)
     found += randomness.warnings(question, worked)
     # A chain can go on finding a function ever more exact, long after that has ceased to matter.
     chains = step.chains if step and step.error > 3 * step.sampling_error else {}
@@ -200,21 +200,22 @@ def _undefined(step: Step) -> str:
     return ""
 
 
-def _ties(question: Question, worked: Sequence[Run], step: Step | None) -> str:
+def ties(question: Question, worked: Sequence[Run], step: Step | None) -> list[str]:
+    """For an output that is often exactly at its threshold."""
     if isinstance(question.target.event, Quantile) or not (step and worked):
-        return ""
+        return []
     for limit in (each for each in question.limits(list(worked[0].outputs)) if not each.formula):
         values = [run.outputs[limit.output] for run in worked]
-        ties = values.count(limit.threshold)
+        tied = values.count(limit.threshold)
         bound = not question.method and min(map(limit.exceedance, values)) >= 0
-        if not bound and ties > max(2, len(values) / 4) and any(value % 1 for value in values):
-            return (
-                f"{ties} runs gave {limit.output} exactly at its threshold, which does not count "
+        if not bound and tied > max(2, len(values) / 4) and any(value % 1 for value in values):
+            return [
+                f"{tied} runs gave {limit.output} exactly at its threshold, which does not count "
                 "as failure, and a surrogate cannot tell such values from failures. The estimate "
                 "may be far off. Have the simulator give an output that is not clipped or rounded "
                 "there, or move the threshold a little toward failure."
-            )
-    return ""
+            ]
+    return []
 
 
 def _crashes(question: Question, crashes: Sequence[Run], step: Step | None) -> str:

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from tailcouple.algorithm import decision, stopping
 from tailcouple.algorithm.analysis.bootstrap import lasting_data
 from tailcouple.algorithm.fit import Fit
-from tailcouple.answer import randomness
+from tailcouple.answer import advice, randomness
+from tailcouple.answer.fields import fine_variation
 from tailcouple.answer.verification import Verification
 from tailcouple.answer.what_if import RESUME as RESUME_WHAT_IF
 from tailcouple.problem.inputs.resampling import measured
@@ -35,9 +36,12 @@ _FIELD_DATA = (
     "The distribution of a random field comes from data, and no interval can allow for how few "
     "they are. For a verdict, state it by its parameters, on the cautious side."
 )
-_UNSOUND = (
-    "The interval lies {}, but it may not allow for the simulator's random numbers, and can then "
-    "be far off. The warning about those says what to do."
+_UNSOUND = "The interval lies {}, but it can be far off: {}. That warning says what to do."
+_SCATTER = (
+    "The interval lies {}, but it takes the output's scatter to have a normal distribution, and a "
+    "longer tail would make failure likelier. If the simulator draws random numbers, declare its "
+    "seed. Otherwise verify the study, with enough runs that the verification's interval lies "
+    "there too."
 )
 _DISPUTED = (
     "A verification disagrees with the study, so the probability may be above or below what is "
@@ -96,13 +100,13 @@ def decide(
     resume = RESUME_WHAT_IF if what_if else _RESUME
     ends = decision.with_data(fit()) if measured(question.law) else decision.widened(step)
     if (side := decision.side(question, ends)) == "undecided":
-        reason = (
-            f"The probability may be {_span(question, ends)}. {_remedy(question, step, resume)}"
-        )
+        span, remedy = _span(question, ends), _remedy(question, step, resume)
+        reason = f"A verdict rests on a cautious interval, and that runs {span}. {remedy}"
         return _decision(question, step, side, reason, ends)
     where = f"{'at or below' if side == 'meets' else 'above'} what is allowed"
-    if randomness.warnings(question, worked):
-        return _decision(question, step, "undecided", _UNSOUND.format(where), ends)
+    if doubts := [*randomness.warnings(question, worked), *advice.ties(question, worked, step)]:
+        reason = _UNSOUND.format(where, doubts[0].partition(". ")[0])
+        return _decision(question, step, "undecided", reason, ends)
     tested = step.decisive or decision.with_previous(ends, step, previous)
     passes = stopping.bears_out if what_if else stopping.is_tested
     passed = step.decisive or step.verdict == "converged"
@@ -113,10 +117,34 @@ def decide(
     if decision.side(question, ends) != side:
         stopped = ' For more runs, set until to "converged".' if step.decisive else ""
         return _decision(question, step, "undecided", _DISPUTED + stopped, ends)
+    if side == "meets" and _tail_is_assumed(question, step, fit, worked):
+        verified = check and check.agrees and not (check.doubts or what_if)
+        if not (check and verified and decision.side(question, check.interval) == side):
+            return _decision(question, step, "undecided", _SCATTER.format(where), ends)
     reason = f"Even on a cautious interval, {_span(question, ends)}, the probability is {where}."
     if side == "exceeds" and (question.target.events_per_year or 1) > 1:
         reason += _UPPER_BOUND
     return _decision(question, step, side, reason, ends)
+
+
+def _tail_is_assumed(
+    question: Question, step: Step, fit: Callable[[], Fit], worked: Sequence[Run]
+) -> bool:
+    """Whether failure owes much to a scatter whose shape the surrogate does not learn."""
+    if question.law.fields:
+        return bool(fine_variation(fit()))
+    return bool(randomness.undeclared(question, worked, step))
+
+
+def awaited(question: Question, step: Step | None) -> str:
+    """For the progress line of a study that is to stop at its verdict."""
+    if question.until != "verdict" or not (step and step.estimate):
+        return ""
+    if decision.stops(question, step):
+        return "no more runs needed"
+    if decision.is_plain(question, step):
+        return f'checking the verdict "{decision.side(question, decision.widened(step))}"'
+    return "too wide for a verdict"
 
 
 def refused(question: Question, step: Step | None, reason: str) -> Decision:
@@ -156,6 +184,7 @@ def _span(question: Question, ends: Sequence[float]) -> str:
         lower, upper, allowed = (f"{number:.{digits}e}" for number in numbers)
         if allowed not in (lower, upper):
             break
+    lower, upper = (f"{float(end):g}" if float(end) in (0, 1) else end for end in (lower, upper))
     return f"from {lower} to {upper}"
 
 

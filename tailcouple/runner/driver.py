@@ -10,6 +10,7 @@ from typing import Any
 from tailcouple.algorithm import rounds
 from tailcouple.answer.findings import Findings
 from tailcouple.answer.shortfall import idle_workers, small_budget
+from tailcouple.answer.verdict import awaited
 from tailcouple.errors import TailcoupleError
 from tailcouple.problem.records import Run
 from tailcouple.runner.campaign import Campaign
@@ -100,7 +101,7 @@ class _Sitting(Campaign):
         return waiting[:1]
 
     def show(self, notice: str) -> None:
-        self.progress.show(self.ledger, notice)
+        self.progress.show(self.ledger, notice, awaited(self.question, self.step))
         self.refresh_history()
 
 

@@ -42,7 +42,8 @@ class Progress:
         if self._bar:
             self._bar.stop()
 
-    def show(self, ledger: Ledger, notice: str = "") -> None:
+    def show(self, ledger: Ledger, notice: str = "", awaited: str = "") -> None:
+        """`awaited` says how a verdict stands."""
         if not (self._shown and ledger.settings):
             return
         finished, running = list(ledger.finished.values()), len(ledger.pending)
@@ -65,7 +66,7 @@ class Progress:
         if running > 1:
             parts[0] += f", {running} pending"
         if step:
-            parts.append(families.progress(step, ledger.settings["target"]["estimate"]))
+            parts += families.progress(step, ledger.settings["target"]["estimate"]), awaited
         else:
             parts.append("no estimate yet")
         parts.append(notice or (self._time_left(len(finished), budget) if running else ""))
