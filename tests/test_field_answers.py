@@ -118,18 +118,20 @@ def test_a_field_is_one_of_the_hundred_inputs():
 def test_a_large_remainder_is_counted_and_verified_without_bias(monkeypatch):
     """With three terms, most of the variance at one point is in the remainder."""
     monkeypatch.setattr("tailcouple.problem.inputs.field.MOST_TERMS", 3)
-    target = tc.Probability(above=math.exp(2.5 * math.hypot(LOAD_SD, LOG_SD)))
+    target = tc.Probability(above=math.exp(2.5 * math.hypot(LOAD_SD, LOG_SD)), allowed=0.4)
     truth, laws = stats.norm.sf(2.5), inputs("exponential", 0.1)
 
     def spot(load, soil):
         return load / soil[13]
 
-    result = tc.estimate(spot, laws, target, seed=1, budget=30)
+    result = tc.estimate(spot, laws, target, seed=1, budget=50, until="verdict")
     assert result.interval[0] < truth < result.interval[1]
     assert result.importance["soil"] == pytest.approx(0.8, abs=0.15)
     assert any("fine variation of soil" in text for text in result.warnings)
     assert not any("mesh" in text or "seed" in text for text in result.warnings)
+    assert (result.verdict, "Otherwise verify" in repr(result)) == ("undecided", True)
     verified = result.verify(spot, runs=20_000)  # to about 9%
+    assert result.verdict == "meets"
     assert verified.value == pytest.approx(truth, rel=0.3)
 
 

@@ -12,7 +12,7 @@ from study_rig import INPUTS, TRUTH, finished, total
 import tailcouple as tc
 from tailcouple.algorithm import decision
 from tailcouple.answer.findings import Findings, findings_of
-from tailcouple.answer.verdict import decide
+from tailcouple.answer.verdict import awaited, decide
 from tailcouple.problem.inputs import extremes
 from tailcouple.problem.inputs.joint import JointLaw
 
@@ -140,6 +140,46 @@ def test_a_field_that_is_fitted_to_data_gives_no_verdict(recorded):
         tc.Study({"soil": soil}, tc.Probability(above=4, allowed=1e-3), until="verdict")
 
 
+def scattering(result, allowed):
+    """The decision, had the surrogate found the output to scatter widely."""
+    found = findings_of(result)
+    chains = {name: replace(chain, noise=1.0) for name, chain in found.step.chains.items()}
+    question = replace(found.question, target=tc.Probability(above=4, allowed=allowed))
+    step = replace(found.step, chains=chains)
+    return decide(question, step, step, lambda: found.fit, found.verification, found.finished)
+
+
+def test_an_undeclared_scatter_meets_only_once_it_is_verified(copy):
+    result = tc.load(copy)
+    assert scattering(result, TRUTH / 3).verdict == "exceeds"
+    assert scattering(result, 3 * TRUTH).verdict == "undecided"
+    assert "declare its seed" in scattering(result, 3 * TRUTH).reason
+    check = result.verify(total, 400)
+    assert scattering(result, 3 * TRUTH).verdict == "meets"
+    own = findings_of(result).decision.interval[1]
+    assert own < check.interval[1]
+    assert scattering(result, (own + check.interval[1]) / 2).verdict == "undecided"
+
+
+def test_runs_that_tie_with_the_threshold_give_no_verdict(recorded):
+    found = findings_of(recorded[0])
+    runs = [replace(run, outputs={"y": min(run.outputs["y"], 4.0)}) for run in found.finished]
+    decided = decide(found.question, found.step, found.step, lambda: found.fit, worked=runs)
+    assert decided.verdict == "undecided"
+    assert "exactly at its threshold" in decided.reason
+
+
+def test_progress_says_what_the_verdict_waits_for(recorded, capsys):
+    found = findings_of(recorded[0])
+    early = replace(found.step, decisive=[])
+    steps = replace(early, upper=2.9 * TRUTH), early, found.step
+    said = ["too wide for a verdict", 'checking the verdict "meets"', "no more runs needed"]
+    assert [awaited(found.question, step) for step in steps] == said
+    assert not awaited(replace(found.question, until="converged"), early)
+    study(0.4, budget=8, until="verdict", progress=True)
+    assert said[1] in capsys.readouterr().err
+
+
 def test_no_failure_is_no_verdict(recorded):
     found = judged(recorded, 0.1, estimate=0.0, lower=0.0, upper=1e-9, verdict="no_failure")
     assert found.verdict == "undecided"
@@ -212,6 +252,13 @@ def test_batches_stop_at_the_verdict_too():
     assert asked.done
     assert asked.result().verdict == "exceeds"
     assert asked.result().runs <= 30
+
+
+@pytest.mark.slow
+def test_workers_stop_at_the_verdict_too(tmp_path):
+    result = study(3 * TRUTH, tmp_path, until="verdict", tolerance=0, parallel=2)
+    assert result.verdict == tc.load(tmp_path).verdict == "meets"
+    assert result.runs <= 30
 
 
 @pytest.mark.parametrize(
