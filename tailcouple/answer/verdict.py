@@ -117,10 +117,9 @@ def decide(
     if decision.side(question, ends) != side:
         stopped = ' For more runs, set until to "converged".' if step.decisive else ""
         return _decision(question, step, "undecided", _DISPUTED + stopped, ends)
-    if side == "meets" and _tail_is_assumed(question, step, fit, worked):
-        verified = check and check.agrees and not (check.doubts or what_if)
-        if not (check and verified and decision.side(question, check.interval) == side):
-            return _decision(question, step, "undecided", _SCATTER.format(where), ends)
+    verified = check and not what_if and decision.side(question, check.confirmed) == side
+    if side == "meets" and not verified and _tail_is_assumed(question, step, fit, worked):
+        return _decision(question, step, "undecided", _SCATTER.format(where), ends)
     reason = f"Even on a cautious interval, {_span(question, ends)}, the probability is {where}."
     if side == "exceeds" and (question.target.events_per_year or 1) > 1:
         reason += _UPPER_BOUND

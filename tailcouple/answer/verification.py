@@ -160,6 +160,11 @@ class Verification:
         return f"a probability of {text}{self._where}" if self._where else text
 
     @property
+    def confirmed(self) -> tuple[float, ...]:
+        """Its interval, if that bears out the study's own runs; else nothing."""
+        return self.interval if self.agrees and not (self._changes or self._disputed) else ()
+
+    @property
     def source(self) -> str:
         return f"from {self.runs} new runs" + (" of another simulator" if self._changes else "")
 
