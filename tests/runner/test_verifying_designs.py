@@ -61,3 +61,28 @@ def test_a_curve_is_refused():
     result = tc.estimate(excess, {"load": NORMAL, "size": NORMAL}, target, budget=5, seed=1)
     with pytest.raises(tc.SettingsError, match="not a whole curve"):
         result.verify(excess)
+
+
+def test_a_count_is_verified_at_the_whole_number():
+    def joint(load, bolts: int):
+        return load + 3 - bolts
+
+    target = tc.Design(above=0, along="bolts", between=(2, 10), probability=1e-3)
+    result = tc.estimate(joint, {"load": NORMAL, "bolts": 5}, target, budget=10, seed=1)
+    check = result.verify(joint, 600)
+    assert (check.at, check.agrees) == (7, True)
+    assert check.value == pytest.approx(stats.norm.sf(4), rel=0.2)
+
+
+def test_a_design_is_verified_under_its_observations():
+    """The measurement leaves `weak` with a mean of 0.4 and a variance of 0.2."""
+
+    def worn(load, weak, size):
+        return load + weak - size
+
+    seen = [{"at": {"load": 0, "size": 3}, "measured": {"y": -2.5}, "sd": 0.5}]
+    target = tc.Design(above=0, along="size", between=(2, 7), probability=1e-3)
+    inputs = {"load": NORMAL, "weak": NORMAL, "size": 4}
+    result = tc.estimate(worn, inputs, target, observations=seen, budget=12, seed=1)
+    check = result.verify(worn, 3000)
+    assert check.value == pytest.approx(stats.norm.sf((check.at - 0.4) / 1.2**0.5), rel=0.25)
