@@ -145,6 +145,20 @@ def test_a_resumed_study_equals_an_unbroken_one_and_workers_get_no_arrays(tmp_pa
     assert len(pickle.dumps(findings_of(whole).fit.system)) < 12 * 30_000 * 8 / 4
 
 
+@slow
+@pytest.mark.filterwarnings("ignore:The .* changed")
+def test_a_design_may_follow_along_what_was_a_constant(tmp_path):
+    def model(a, b, c, relief):
+        return {"s": humps(a, b, c)["s"] - relief}
+
+    inputs, settings = INPUTS | {"relief": 0.0}, {"seed": 1, "directory": tmp_path}
+    first = tc.estimate(model, inputs, tc.Probability(above={"s": 3.2}), budget=10, **settings)
+    assert by_entry(first)
+    design = tc.Design(above={"s": 3.2}, along="relief", between=(0, 1), probability=1e-4)
+    second = tc.estimate(model, inputs, design, budget=18, **settings)
+    assert WEIGHTS @ (largest(SAMPLE) - second.value > 3.2) == pytest.approx(1e-4, rel=0.1)
+
+
 def told(model, limit, earlier=(), **settings):
     study = tc.Study({name: stats.norm() for name in "ab"}, tc.Probability(**limit), **settings)
     for a, b in earlier:

@@ -49,7 +49,9 @@ class EntrywiseModel:
     def sample(
         self, old: Chain | None, slow: bool, rng: np.random.Generator, new: int = 1
     ) -> Chain:
-        n, was = len(self.runs.y), old.entrywise if old else None
+        # The earlier fit is no start if it had other inputs, as when a constant now varies.
+        was = old.entrywise if old and old.parameters == self.parameters else None
+        n = len(self.runs.y)
         settled = was and abs(was.lead) > CLEAR and was.compared <= n < _PATIENCE * was.compared
         if was and settled and was.lead < 0:
             return replace(self._largest.sample(old, slow, rng, new), entrywise=was)
