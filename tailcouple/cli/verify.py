@@ -44,6 +44,11 @@ def verify(
             retry_crashed=retry_crashed,
         )
         directory = (out or common.directory_of(study)).expanduser().resolve()
+        if not directory.exists():
+            raise SettingsError(
+                f"{directory} holds no study, so there is no estimate to verify. Run the study "
+                "first with `tailcouple run`, or name its directory with --out."
+            )
         found = recorded(directory, refit=True)
         asked = Question(**file.settings(seed=found.seed))
         if changed := verification.differing(found.question, asked):

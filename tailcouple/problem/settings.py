@@ -55,6 +55,8 @@ def _fault(fault: Any, key: str, given: Any) -> str:
     if fault["type"] == "missing":
         return f"{key} lacks {fault['loc'][-1]!r}."
     rule = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if fault["type"] in ("dict_type", "dataclass_type"):
+        rule = "it should be a table of keys and values (in Python, a dict)"
     what = f"has the key {fault['input']!r:.200}" if of_a_key else f"is {given!r:.200}"
     return f"{key} {what}, but {rule[0].lower()}{rule[1:]}."
 

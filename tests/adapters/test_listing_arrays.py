@@ -148,6 +148,7 @@ def test_load_cases_get_the_number_of_their_section(tmp_path):
     [
         (STRESS | LABEL | {"reduce": "sum"}, "label describes the rows of a table"),
         (STRESS | {"label": {"element": "ELEM"}}, "only csv_column"),
+        (STRESS | {"label": 1}, "as in label = { node = 1 }"),
         (STRESS | {"label": {"element": 0}}, "label.element"),
         (STRESS | {"position": {"fields": {"r": 3}}}, "'x', 'y' or 'z'"),
         (STRESS | {"position": {"field": 3}}, "position"),

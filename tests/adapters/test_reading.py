@@ -243,8 +243,9 @@ def test_tables(value):
     [("1.0 2.0", {}), ("U\n1\n2", {"csv_column": "U"}), ('{"u": [1, 2]}', {"json": "u"})],
 )
 def test_many_values_need_a_reduction(value, text, settings):
-    with pytest.raises(Unreadable, match="set reduce"):
+    with pytest.raises(Unreadable, match="set reduce") as raised:
         value(text, **settings)
+    assert ("with after" in str(raised.value)) == (not settings)  # the others refuse that key
 
 
 def test_json(value):

@@ -7,7 +7,7 @@ from study_rig import PYTHON_TOML, TRUTH, write_study
 
 def test_verify_checks_the_recorded_study(command, tmp_path):
     study = write_study(tmp_path)
-    assert "holds no study" in command("verify", study).err
+    assert "Run the study first" in command("verify", study).err
     command("run", study, "--no-report")
     found = json.loads(command("verify", study, "-n", 150, "--json", "--no-report").out)
     assert found["lower"] < TRUTH < found["upper"]

@@ -11,9 +11,10 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
+from pydantic import BeforeValidator
 from scipy import stats
 from scipy.special import ndtri
 
@@ -40,6 +41,15 @@ class Source:
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     skip_rows: list[int] | None = None
+
+
+def _source(given: Any) -> Source:
+    if not isinstance(given, Source):
+        raise ValueError(
+            'it should be a table such as { file = "peaks.csv", column = "flow" }, or '
+            "{ data = [...] } with the measurements themselves"
+        )
+    return given
 
 
 class Free(NamedTuple):
@@ -190,7 +200,8 @@ def allow_fit(factory: Callable[..., Any], forms: Forms) -> None:
             law.description += f" above the threshold, of {len(read.data):,}"
         return law
 
-    kinds = {"fit": Source} | {key: factory.__annotations__[key] | None for key in own}
+    kinds: dict[str, Any] = {"fit": Annotated[Source, BeforeValidator(_source)]}
+    kinds |= {key: factory.__annotations__[key] | None for key in own}
     kinds |= {"cov": Positive | None} if "sd" in own else {}
     fitting.__annotations__ = kinds
     fitting.__signature__ = inspect.Signature(  # type: ignore[attr-defined]

@@ -5,11 +5,18 @@ import re
 from dataclasses import InitVar, dataclass
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from tailcouple.problem.entries import KEPT_AS
 from tailcouple.problem.formula import Formula
 from tailcouple_adapters.executable.tokens import Decimal
+
+
+def _named(given: Any) -> Any:
+    if isinstance(given, str | int):
+        raise ValueError(f"it should also give a name, as in label = {{ node = {given!r} }}")
+    return given
+
 
 Count = Annotated[int, Field(ge=1, strict=True)]
 Text = Annotated[str, Field(pattern=r"\S")]
@@ -18,7 +25,7 @@ Cell = Count | tuple[Count, Count]
 """A field's number, or its first and last columns."""
 Column = Cell | Text
 """A cell, or the heading of a CSV's column."""
-Columns = Annotated[dict[Text, Column], Field(min_length=1)]
+Columns = Annotated[dict[Text, Column], Field(min_length=1), BeforeValidator(_named)]
 Reduction = Literal["max", "min", "absmax", "sum", "mean", "first", "last"]
 
 

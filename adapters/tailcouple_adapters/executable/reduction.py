@@ -132,9 +132,10 @@ def _wanted(output: Output, places: Iterator[Place]) -> Iterator[Place]:
     if not head:
         raise Unreadable("it holds no number")
     if len(head) > 1 and not output.reduce:
+        marker = "" if output.csv_column or output.json is not None else ", or say which with after"
         raise Unreadable(
-            f"there are several values ({head[0].where}, {head[1].where}, ...); say which with "
-            "'after', or set reduce to max, min, absmax, sum, mean, first or last",
+            f"there are several values ({head[0].where}, {head[1].where}, ...); set reduce to max, "
+            f"min, absmax, sum, mean, first or last{marker}",
             head[0].line,
         )
     return chain(head, places)

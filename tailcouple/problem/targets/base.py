@@ -16,6 +16,10 @@ from tailcouple.problem.settings import Real, checked, suggest
 SMALLEST_PROBABILITY = 1e-12
 
 Positive = Annotated[Real, Field(gt=0)]
+_INSTEAD = {
+    ("Design", "allowed"): "Give the probability that the design must have as `probability`.",
+    ("Design", "period"): "Leave it out, and name the period in the study's description.",
+}
 
 
 @dataclass(frozen=True)
@@ -63,7 +67,7 @@ class _Target:
             if key not in valid:
                 raise SettingsError(
                     f"target has the key {key!r}, unknown to a {cls.__name__.lower()}. "
-                    + suggest(key, [*valid, "estimate"])
+                    + (_INSTEAD.get((cls.__name__, key)) or suggest(key, [*valid, "estimate"]))
                 )
         return super().__new__(cls)
 
