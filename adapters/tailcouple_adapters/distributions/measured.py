@@ -78,7 +78,7 @@ class Empirical:
 
 
 class WeibullTail:
-    """Measurements, with the outer `fraction` of one tail replaced by a fitted Weibull law."""
+    """Measurements, with the outer `fraction` at one end replaced by a fitted Weibull tail."""
 
     def __init__(
         self,

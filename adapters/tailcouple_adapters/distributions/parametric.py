@@ -20,7 +20,7 @@ Positive = Annotated[Number, Field(gt=0)]
 
 
 def normal(mean: Number, sd: Positive) -> Any:
-    """The normal law."""
+    """The normal distribution."""
     return _described(stats.norm(mean, sd), "normal", mean=mean, sd=sd)
 
 
@@ -30,7 +30,7 @@ def lognormal(
     log_mean: Number | None = None,
     log_sd: Positive | None = None,
 ) -> Any:
-    """The lognormal law, by the mean and sd of the variable or of its natural logarithm."""
+    """The lognormal distribution, by the mean and sd of the variable or of its natural log."""
     given = _one_of({"mean": mean, "sd": sd}, {"log_mean": log_mean, "log_sd": log_sd})
     if "mean" in given:
         variance = np.log1p((given["sd"] / given["mean"]) ** 2)
@@ -43,7 +43,7 @@ def lognormal(
 
 
 def uniform(low: Number, high: Number) -> Any:
-    """The uniform law."""
+    """The uniform distribution."""
     return _described(stats.uniform(low, _width(low, high)), "uniform", low=low, high=high)
 
 
@@ -54,7 +54,7 @@ def gumbel(
     scale: Positive | None = None,
     of: Literal["maxima", "minima"] = "maxima",
 ) -> Any:
-    """The extreme-value law of type I, by mean and sd or by location and scale."""
+    """The extreme-value distribution of type I, by mean and sd or by location and scale."""
     given = _one_of({"mean": mean, "sd": sd}, {"location": location, "scale": scale})
     family, sign = (stats.gumbel_r, 1) if of == "maxima" else (stats.gumbel_l, -1)
     if "mean" in given:
@@ -64,13 +64,13 @@ def gumbel(
 
 
 def gev(location: Number, scale: Positive, shape: Number) -> Any:
-    """The generalised extreme-value law of maxima. A positive shape gives a heavy tail."""
+    """The generalised extreme-value distribution of maxima. A positive shape is a heavy tail."""
     law = stats.genextreme(-shape, location, scale)
     return _described(law, "GEV", location=location, scale=scale, shape=shape)
 
 
 def generalized_pareto(threshold: Number, scale: Positive, shape: Number) -> Any:
-    """The law of the peaks above a threshold. A positive shape gives a heavy tail."""
+    """The distribution of the peaks above a threshold. A positive shape gives a heavy tail."""
     law = stats.genpareto(shape, threshold, scale)
     return _described(law, "generalized Pareto", threshold=threshold, scale=scale, shape=shape)
 
@@ -82,7 +82,7 @@ def weibull(
     scale: Positive | None = None,
     location: Number = 0.0,
 ) -> Any:
-    """The Weibull law above `location`, by mean and sd or by shape and scale."""
+    """The Weibull distribution above `location`, by mean and sd or by shape and scale."""
     given = _one_of({"mean": mean, "sd": sd}, {"shape": shape, "scale": scale})
     if "mean" in given:
         excess = _excess(given["mean"], location)
@@ -99,7 +99,7 @@ def gamma(
     scale: Positive | None = None,
     location: Number = 0.0,
 ) -> Any:
-    """The gamma law above `location`, by mean and sd or by shape and scale."""
+    """The gamma distribution above `location`, by mean and sd or by shape and scale."""
     given = _one_of({"mean": mean, "sd": sd}, {"shape": shape, "scale": scale})
     if "mean" in given:
         excess = _excess(given["mean"], location)
@@ -116,7 +116,7 @@ def beta(
     low: Number = 0.0,
     high: Number = 1.0,
 ) -> Any:
-    """The beta law on [low, high], by mean and sd or by its two shapes."""
+    """The beta distribution on [low, high], by mean and sd or by its two shapes."""
     given = _one_of({"mean": mean, "sd": sd}, {"alpha": alpha, "beta": beta})
     width = _width(low, high)
     if "mean" in given:
@@ -137,7 +137,7 @@ def exponential(
     scale: Positive | None = None,
     location: Number = 0.0,
 ) -> Any:
-    """The exponential law above `location`, by its mean, its rate or its scale."""
+    """The exponential distribution above `location`, by its mean, its rate or its scale."""
     given = _one_of({"mean": mean}, {"rate": rate}, {"scale": scale})
     if mean is not None:
         scale = _excess(mean, location)
@@ -148,7 +148,7 @@ def exponential(
 
 
 def triangular(low: Number, mode: Number, high: Number) -> Any:
-    """The triangular law."""
+    """The triangular distribution."""
     width = _width(low, high)
     if _untrue((low <= mode) & (mode <= high)):
         raise ValueError(f"mode is {mode:g}, but it should be between {low:g} and {high:g}.")
