@@ -141,6 +141,8 @@ def awaited(question: Question, step: Step | None) -> str:
         return ""
     if decision.stops(question, step):
         return "no more runs needed"
+    if step.decisive and measured(question.law):
+        return "too few measurements for a verdict so far"
     if decision.is_plain(question, step):
         return f'checking the verdict "{decision.side(question, decision.widened(step))}"'
     return "too wide for a verdict"

@@ -217,6 +217,8 @@ def test_the_scatter_of_few_data_keeps_a_verdict_open():
     assert result.interval[1] < 1.3 * TRUTH < 2.5 * TRUTH < result.bootstrap_interval[1]
     assert (result.verdict, result.converged) == ("undecided", True)
     assert "more measurements" in repr(result)
+    found = findings_of(result)
+    assert "too few measurements" in awaited(found.question, found.step)
     wide = study(0.2, inputs=inputs, until="verdict", tolerance=0)
     assert wide.verdict == "meets"
     assert findings_of(wide).decision.interval[1] >= wide.bootstrap_interval[1]
