@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from tailcouple.answer.findings import Findings
 from tailcouple.answer.verification import Verification
 from tailcouple.problem.inputs.marginal import Marginal
-from tailcouple.problem.question import Question
 from tailcouple.problem.targets import along
 from tailcouple.storage import header, laws, verification
 from tailcouple.storage.ledger import Ledger, beneath, estimated
@@ -53,12 +52,6 @@ def _is_same(first: Ledger, second: Ledger) -> bool:
     return alike and not laws.differ(first.law, second.law)
 
 
-def _set_at_will(question: Question) -> str | None:
-    """The input whose distribution has no bearing on this question."""
-    span = question.law.span
-    return span.name if span and not (span.parameter or question.law.given) else None
-
-
 def _changes(old: Findings, present: Findings) -> list[tuple[str, str]]:
     then, now, found = old.ledger, present.ledger, []
     used = list(then.finished.values())[: old.last_step().n_runs]
@@ -74,7 +67,7 @@ def _changes(old: Findings, present: Findings) -> list[tuple[str, str]]:
         if present.question.derived.get(name, formula) != formula:
             found.append(("an earlier formula", f"{name} was derived as {formula}."))
 
-    unused = {_set_at_will(old.question), _set_at_will(present.question)}
+    unused = {old.question.law.set_at_will, present.question.law.set_at_will}
     changed = laws.changes(then.law, now.law, unused)
     if then.settings.get("seeds") != now.settings.get("seeds"):
         changed.append("the seeds were declared differently")

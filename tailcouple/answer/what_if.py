@@ -11,7 +11,6 @@ from tailcouple.problem.inputs.joint import JointLaw
 from tailcouple.problem.inputs.marginal import Marginal
 from tailcouple.problem.question import Question
 from tailcouple.problem.records import Step
-from tailcouple.problem.targets import along
 from tailcouple.storage import laws
 from tailcouple.storage.journal import strict
 
@@ -30,9 +29,8 @@ def carried_over(study: Analyses, law: JointLaw) -> tuple[Question, loop.Fit]:
 
 def changes(question: Question, record: dict[str, Any]) -> list[str]:
     """In words, how the law with this record differs from the question's."""
-    span = question.law.span
-    unused = [] if question.law.given or (span and span.parameter) else [along(question.target)]
-    found = laws.changes(strict(question.law.to_record()), strict(record), unused)
+    law = question.law
+    found = laws.changes(strict(law.to_record()), strict(record), [law.set_at_will])
     return found or ["nothing differs from the study"]
 
 

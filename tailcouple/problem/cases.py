@@ -28,8 +28,8 @@ def changed(question: Question, inputs: Any, correlations: Any) -> tuple[JointLa
     old = question.law.stated
     stated = old.changed(inputs, correlations)
     law = question.target.spanned(rounded_law(stated, roundings_in(old)), True, question.whole)
-    if (span := law.span) and span.name in inputs and not (span.parameter or law.given):
-        raise SettingsError(f"The target sets {span.name} itself, so its distribution is not used.")
+    if (name := law.set_at_will) and name in inputs:
+        raise SettingsError(f"The target sets {name} itself, so its distribution is not used.")
     return law, [*law.notes, *_dropped(old, stated, correlations)]
 
 

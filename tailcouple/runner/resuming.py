@@ -164,10 +164,8 @@ def opening(
     same_model = bool(old) and old != new and not changes
     changed = []
     if new_law and ledger.finished:
-        targets = target_from(ledger.settings["target"]), question.target
-        unused = {along(target) for target in targets}
-        if (span := question.law.span) and (span.parameter or question.law.given):
-            unused.discard(span.name)
+        was, now = along(target_from(ledger.settings["target"])), along(question.target)
+        unused = ({was} - {now}) | {question.law.set_at_will}
         changed = laws.changes(ledger.law, law, unused)
     more = {"remake": remake, "same_model": same_model, "new_law": new_law, "changed": changed}
     more["corrected"] = bool(question.law.given and ledger.steps) and _ignored_partners(ledger)

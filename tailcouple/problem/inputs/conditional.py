@@ -11,10 +11,16 @@ from scipy.special import ndtri
 from tailcouple.errors import SettingsError
 from tailcouple.problem.inputs.declared import REPEATS, Dependent, declared_at
 from tailcouple.problem.inputs.exploring import quantiles_of
-from tailcouple.problem.inputs.family import Family, ends_record
+from tailcouple.problem.inputs.family import Family
 from tailcouple.problem.inputs.family_search import Ancestry, family_of
 from tailcouple.problem.inputs.laws import Array
-from tailcouple.problem.inputs.marginal import Marginal, marginal_of, shared_record, simplest
+from tailcouple.problem.inputs.marginal import (
+    Marginal,
+    marginal_of,
+    shared_record,
+    simplest,
+    table_record,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +102,7 @@ class Conditional:
             return np.clip(family.values(ancestry(u[:, 1:]), u[:, 0]), *support)
 
         z, x = quantiles_of(value, 1 + ancestry.dimension)
-        table = {"scores": z.tolist(), "values": x.tolist(), "support": ends_record(support)}
-        marginal = Marginal(record := {**self.shown, **table})
+        marginal = Marginal(record := {**self.shown, **table_record(z, x, support)})
         if fractile := self.shown.get("fractile"):
             return Marginal(
                 record | {"characteristic": float(marginal.from_scores(ndtri(fractile)))}

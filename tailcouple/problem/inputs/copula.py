@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 from scipy.optimize import brentq
-from scipy.special import ndtr
 
 from tailcouple.errors import SettingsError
 from tailcouple.problem.inputs.curve import REACH
-from tailcouple.problem.inputs.laws import Array
+from tailcouple.problem.inputs.laws import Array, cells
 from tailcouple.problem.inputs.links import Dependence, Link, check_groups, dependence, shown
 from tailcouple.problem.inputs.marginal import Marginal
 from tailcouple.problem.settings import suggest
@@ -142,12 +141,6 @@ def _conflict(full: Array) -> list[int]:
     return members
 
 
-def _cells(edges: Array) -> tuple[Array, Array]:
-    """The middles and probabilities of the cells between scores."""
-    a, b = edges[:-1], edges[1:]
-    return (a + b) / 2, np.where(a < 0, ndtr(b) - ndtr(a), ndtr(-a) - ndtr(-b))
-
-
 class _Expansion:
     """A standardised input as a series in the orthonormal Hermite polynomials of its score.
 
@@ -162,7 +155,7 @@ class _Expansion:
             stride = 1 + len(own) // 20_000
             own = np.r_[own[:1000], own[::stride], own[-1000:]]
             self.edges = np.union1d(_GRID, own[np.abs(own) < REACH])
-        z, mass = _cells(self.edges)
+        z, mass = cells(self.edges)
         x = marginal.from_scores(z)
         x -= mass @ x
         x /= np.abs(x).max()
@@ -194,7 +187,7 @@ class _Relation:
         self._rest = {}
         # The series converges slowly at ±1, where the correlation is a plain integral.
         for sign in (-1, 1):
-            z, mass = _cells(np.union1d(a.edges, sign * b.edges))
+            z, mass = cells(np.union1d(a.edges, sign * b.edges))
             self._rest[sign] = mass @ (a(z) * b(sign * z)) - polyval(sign, self._series)
         self.solve = functools.cache(self._solve)
 

@@ -16,7 +16,7 @@ from scipy.special import expit
 
 from tailcouple.problem.formula import Formula
 from tailcouple.problem.inputs.curve import FARTHEST
-from tailcouple.problem.inputs.laws import Array
+from tailcouple.problem.inputs.laws import Array, ends_of
 
 Parents = Mapping[str, Any]
 """Each parent's values, or its one value."""
@@ -52,15 +52,6 @@ def unstretched(y: Array, low: float, high: float) -> Array:
 
 def _exp(y: Array) -> Array:
     return np.exp(np.minimum(y, 300))
-
-
-def ends_of(record: Sequence[float | None]) -> tuple[float, float]:
-    low, high = record
-    return -np.inf if low is None else low, np.inf if high is None else high
-
-
-def ends_record(ends: Sequence[float]) -> list[float | None]:
-    return [float(end) if np.isfinite(end) else None for end in ends]
 
 
 class Family:

@@ -10,8 +10,8 @@ from tailcouple.errors import SettingsError
 from tailcouple.problem.formula import Formula
 from tailcouple.problem.inputs.declared import Declared, Dependent, declared_at
 from tailcouple.problem.inputs.exploring import explored, rarity
-from tailcouple.problem.inputs.family import Family, Parents, ends_of, evaluated
-from tailcouple.problem.inputs.laws import Array
+from tailcouple.problem.inputs.family import Family, Parents, evaluated
+from tailcouple.problem.inputs.laws import Array, ends_of
 from tailcouple.problem.inputs.layouts import Layout, layouts_of
 from tailcouple.problem.inputs.marginal import marginal_of
 from tailcouple.problem.inputs.tabulation import ACCEPTED, SCORES, Quantiles, knots_over, tabulate

@@ -201,6 +201,12 @@ class JointLaw(RecordedLaw):
         """The spanned input, if others follow it through the copula."""
         return self._given.name if self._given else None
 
+    @property
+    def set_at_will(self) -> str | None:
+        """The spanned input, if its own distribution has no bearing on the answer."""
+        span = self.span
+        return span.name if span and not (span.parameter or self._given) else None
+
     def partners(self, name: str) -> dict[str, Dependence]:
         """The inputs that are correlated with this one, with the scores' correlations or links."""
         pairs = self._normal.items()

@@ -1,7 +1,7 @@
 """One face for every kind of probability law that a user or a plugin may give."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -169,6 +169,21 @@ class Truncated:
 def score(below: ArrayLike, above: ArrayLike) -> Array:
     """The normal score with these probabilities on either side, found from the smaller one."""
     return np.where(np.less_equal(below, above), ndtri(below), -ndtri(above))
+
+
+def cells(edges: Array) -> tuple[Array, Array]:
+    """The middles and probabilities of the cells between normal scores."""
+    a, b = edges[:-1], edges[1:]
+    return (a + b) / 2, np.where(a < 0, ndtr(b) - ndtr(a), ndtr(-a) - ndtr(-b))
+
+
+def ends_of(record: Sequence[float | None]) -> tuple[float, float]:
+    low, high = record
+    return -np.inf if low is None else low, np.inf if high is None else high
+
+
+def ends_record(ends: Sequence[float]) -> list[float | None]:
+    return [float(end) if np.isfinite(end) else None for end in ends]
 
 
 def describe(given: Any) -> str:

@@ -19,7 +19,7 @@ from tailcouple.problem.inputs.declared import (
     as_declared,
 )
 from tailcouple.problem.inputs.fitted import FITTED, Fitted
-from tailcouple.problem.inputs.laws import Array, Law
+from tailcouple.problem.inputs.laws import Array, Law, ends_of, ends_record
 from tailcouple.problem.inputs.repeated import scores_of_extreme
 from tailcouple.problem.inputs.steps import (
     Steps,
@@ -55,8 +55,7 @@ class Marginal:
         self.description: str = record["description"]
         self.tail: str | None = record.get("tail")
         self.tail_fit: dict[str, Any] | None = record.get("tail_fit")
-        low, high = record["support"]
-        self.support = (-np.inf if low is None else low, np.inf if high is None else high)
+        self.support = ends_of(record["support"])
         self.repeats: float = record.get("repeats", 1.0)
         self.truncation: list[float | None] | None = record.get("truncation")
         self.data: Array | None = None
@@ -74,6 +73,7 @@ class Marginal:
             self.steps = Steps(np.array(record["atoms"]), np.r_[-np.inf, record["edges"], np.inf])
         if "scores" in record:
             z, x = np.array(record["scores"]), np.array(record["values"])
+            low, high = record["support"]
             self.curve = QuantileFunction(z, x, (low is None, high is None))
         self._whole: bool = record.get("whole", False)
         self.atoms = atoms_of(self.curve) if self.curve and not (self.steps or self._whole) else []
@@ -97,8 +97,7 @@ class Marginal:
             lower, (first, last) = fit["side"] == "lower", self.support
             start, end = (fit["location"], self.data[-1]) if lower else (self.data[0], np.inf)
             return first if first > start else -np.inf, last if last < end else np.inf
-        low, high = self.truncation or (None, None)
-        return -np.inf if low is None else low, np.inf if high is None else high
+        return ends_of(self.truncation or (None, None))
 
     @property
     def stated(self) -> "Marginal":
@@ -211,7 +210,7 @@ def marginal_of(declared: Declared) -> Marginal:
             record["resampled"] = resampled
             steps = _measured(data, resampled, declared.repeats)
     if declared.truncation:
-        record["truncation"] = _finite(declared.truncation)
+        record["truncation"] = ends_record(declared.truncation)
     if declared.repeats == 1 and ("data" not in record or "fit" in record):
         record |= _before_truncation(declared)
     if declared.characteristic:
@@ -226,7 +225,7 @@ def marginal_of(declared: Declared) -> Marginal:
             ends[0] if np.isfinite(support[0]) else support[0],
             ends[1] if np.isfinite(support[1]) else support[1],
         )
-    record["support"] = _finite(support)
+    record["support"] = ends_record(support)
     if declared.repeats != 1:
         single = marginal_of(replace(declared, law=declared.one_draw, repeats=1.0))
         record |= {"repeats": declared.repeats, "one_draw": _without_fit(single)}
@@ -249,7 +248,7 @@ def _before_truncation(declared: Declared) -> dict[str, Any]:
     if not ends:
         return {}
     plain = _without_fit(marginal_of(as_declared(source, "")))
-    return {"truncation": _finite(ends), "untruncated": plain}
+    return {"truncation": ends_record(ends), "untruncated": plain}
 
 
 def _without_fit(marginal: Marginal) -> dict[str, Any]:
@@ -268,8 +267,9 @@ def shared_record(declared: Dependent) -> dict[str, Any]:
     return record
 
 
-def _finite(ends: tuple[float, float]) -> list[float | None]:
-    return [float(end) if np.isfinite(end) else None for end in ends]
+def table_record(z: Array, x: Array, support: tuple[float, float]) -> dict[str, Any]:
+    """The part of a marginal's record that gives it the values `x` at the normal scores `z`."""
+    return {"scores": z.tolist(), "values": x.tolist(), "support": ends_record(support)}
 
 
 def _measured(data: Array, resampled: list[float], repeats: float) -> Steps:

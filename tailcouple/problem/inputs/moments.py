@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 from scipy.special import gammainccinv, gammaincinv, gammaln, log_ndtr, ndtr
 
 from tailcouple.problem.inputs.joint import JointLaw
-from tailcouple.problem.inputs.laws import Array
+from tailcouple.problem.inputs.laws import Array, cells
 from tailcouple.problem.inputs.marginal import Marginal
 from tailcouple.problem.inputs.repeated import scores_of_extreme
 
@@ -23,13 +23,12 @@ def moments(marginal: Marginal) -> tuple[float, float]:
     """The mean and the standard deviation; NaN if the tail is too heavy to have both."""
     own = marginal.steps.edges if marginal.steps else np.empty(0)
     edges = np.union1d(_EDGES, own[np.isfinite(own)])
-    a, b = edges[:-1], edges[1:]
-    mass = np.where(a < 0, ndtr(b) - ndtr(a), ndtr(-a) - ndtr(-b))
-    x = marginal.from_scores((a + b) / 2)
+    z, mass = cells(edges)
+    x = marginal.from_scores(z)
     mean = mass @ x
     size = np.abs(x - mean).max()
     squares = mass * ((x - mean) / size) ** 2
-    if not squares[np.abs(a) > 7].sum() < _WILD * squares.sum():
+    if not squares[np.abs(edges[:-1]) > 7].sum() < _WILD * squares.sum():
         return np.nan, np.nan
     return float(mean), float(size * np.sqrt(squares.sum()))
 

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from tailcouple.errors import SettingsError
-from tailcouple.problem.inputs.family import SAME, ends_record, stretched, unstretched
-from tailcouple.problem.inputs.laws import Array, Law, Truncated
+from tailcouple.problem.inputs.family import SAME, stretched, unstretched
+from tailcouple.problem.inputs.laws import Array, Law, Truncated, ends_record
 
 SCORES = np.arange(-120, 121) / 16
 """Where each law is evaluated. The table keeps as few of these as it needs."""

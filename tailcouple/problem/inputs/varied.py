@@ -19,10 +19,10 @@ from tailcouple.problem.inputs.declared import (
     Dependent,
     as_declared,
 )
-from tailcouple.problem.inputs.family import Family, ends_record, evaluated
+from tailcouple.problem.inputs.family import Family, evaluated
 from tailcouple.problem.inputs.family_search import Ancestry, family_of
-from tailcouple.problem.inputs.laws import Array
-from tailcouple.problem.inputs.marginal import Marginal, marginal_of, shared_record
+from tailcouple.problem.inputs.laws import Array, ends_record
+from tailcouple.problem.inputs.marginal import Marginal, marginal_of, shared_record, table_record
 from tailcouple.problem.inputs.span import END, Span, span
 from tailcouple.problem.settings import suggest
 
@@ -93,7 +93,9 @@ class Varied:
         x = np.r_[low, np.interp(middle, [-END, END], [low[-1], high[0]]), high]
         kept = np.r_[True, np.diff(x) > 0]
         words = f"{self.span.parameter} set between {self.span.low:.6g} and {self.span.high:.6g}"
-        return Marginal(self._shown(words) | _table(z[kept], x[kept], _support(family, places)))
+        return Marginal(
+            self._shown(words) | table_record(z[kept], x[kept], _support(family, places))
+        )
 
     def _shown(self, words: str) -> dict[str, Any]:
         shown = self.record["shown"]
@@ -106,14 +108,10 @@ def _support(family: Family, values: Array) -> tuple[float, float]:
     return float(ends[:, 0].min()), float(ends[:, 1].max())
 
 
-def _table(z: Array, x: Array, support: tuple[float, float]) -> dict[str, Any]:
-    return {"scores": z.tolist(), "values": x.tolist(), "support": ends_record(support)}
-
-
 def _table_at(family: Family, value: float) -> dict[str, Any]:
     support = _support(family, np.array([value]))
     curve = tabulate(lambda z: family.values({VALUE: value}, z), support)
-    return _table(curve.z, curve.x, support)
+    return table_record(curve.z, curve.x, support)
 
 
 def _before_reshaping(
