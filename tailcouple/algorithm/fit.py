@@ -145,7 +145,7 @@ def measuring(
     def measure(given: System, event: Event, last: bool) -> Iterator[Section]:
         for system, points, summary in mc_sets(given, event, last):
             # Outputs that never varied leave the surrogate blind: the runs are all the sample.
-            mapped = system.crashes and system.crash_is_failure and summary.probability
+            mapped = system.crash_is_failure and summary.probability
             unseen = points.resolution if mapped or fitted else NONE_SEEN / len(data.worked)
             yield Section(system, summary, event.interval(system, summary, unseen, rng))
 

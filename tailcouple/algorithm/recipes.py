@@ -105,8 +105,8 @@ class Recipe:
         tolerance = min(within or self.question.tolerance or for_zero, most)
         fine = tolerance / _FINE
         sampler = AdaptiveSampler(system, event, rng, mapper)
-        goals = [(max(tolerance, least) / _COARSE, False)] * (not last) + [(fine, True)]
-        for goal, patient in goals:
+        goals = [(max(tolerance, least) / _COARSE, False), (fine, True)]
+        for goal, patient in goals[1:] if last else goals:
             system, points, summary = sampler.refine(goal, patient)
             yield system, points, replace(summary, least_error=fine)
 

@@ -105,7 +105,7 @@ def locations_of(fit: Fit, k: int, probability: float) -> Locations:
             why = f"No place governs: {name} fails only when every entry passes the limit."
         blank = np.full(count, np.nan if array.side < 0 else 0.0)
         return Locations(name, layout, blank, blank, np.zeros(count, int), [], why)
-    if fit.system.crashes and fit.system.crash_is_failure:  # a crash has no place
+    if fit.system.crash_is_failure:  # a crash has no place
         probability = where.probability
     notes = []
     if where.rough:

@@ -127,8 +127,7 @@ class Bootstrap:
 
 
 def _margin(system: System, points: Array) -> Array:
-    crashes = system.crash_is_failure & (system.crash_score(points) > 0)
-    return np.where(crashes, np.inf, system.scaled_margin(points))
+    return np.where(system.fails_by_crash(points), np.inf, system.scaled_margin(points))
 
 
 def widened(values: Array, value: float, lower: float, upper: float) -> tuple[float, float]:

@@ -22,7 +22,6 @@ class Boundary:
 
     def __init__(self, system: System) -> None:
         self._system, self._law = system, system.law
-        self._crashes = bool(system.crashes and system.crash_is_failure)
         # An input with atoms is a staircase in its score, on which a search would stand still.
         stairs = self._law.quantiles(_GRID[:, None])
         self._ramps = gaussian_filter1d(stairs, _BLUR / (_GRID[1] - _GRID[0]), axis=0)
@@ -42,13 +41,13 @@ class Boundary:
     def fails(self, u: Array) -> Array:
         system, points = self._system, self._system.points(u)
         fails = system.combine(self._margins(points, range(len(system.outputs)))) > 0
-        return fails | (self._crashes & (system.crash_score(points) > 0))
+        return fails | system.fails_by_crash(points)
 
     def _modes_at(self, u: Array) -> list[int]:
         """The modes that together make the point `u` fail: a minimal cut set, of the surest."""
         system = self._system
         scores = system.predict(system.points(u[None]))[1][:, 0]
-        if self._crashes and system.combine(scores) <= 0:
+        if system.crash_is_failure and system.combine(scores) <= 0:
             return [len(scores)]
         cut = scores >= system.combine(scores)
         for k in np.argsort(scores):

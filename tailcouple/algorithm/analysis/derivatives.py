@@ -53,4 +53,4 @@ def _depth(fit: Fit) -> float:
 
 def _failure(system: System, points: Array, blur: float) -> Array:
     fails = ndtr(np.clip(system.scaled_margin(points), -1e100, 1e100) / blur)
-    return np.maximum(fails, system.crash_is_failure * (system.crash_score(points) > 0))
+    return np.maximum(fails, system.fails_by_crash(points))

@@ -39,7 +39,6 @@ class Doubt:
     """Whether the simulator would crash, so that the likelihood might be anything."""
     updated: Weighted
     """A sample of the updated law."""
-    log_evidence: float
     possible: bool
 
     @classmethod
@@ -58,8 +57,7 @@ class Doubt:
         weights[0, : len(failing)], weights[1, len(failing) :] = failing.weights, every.weights
         places = system.points(u)
         logs = np.array([term.log_mean(*term.scored(places, DRAWS)) for term in likelihood.terms])
-        rest = updated.sample, updated.log_evidence, updated.possible
-        return cls(u, weights, logs, likelihood.unknown(places), *rest)
+        return cls(u, weights, logs, likelihood.unknown(places), updated.sample, updated.possible)
 
     def fewer(self, count: int) -> "Doubt":
         """With at most `count` points."""

@@ -127,7 +127,7 @@ def _on_both_sides(system: System, summary: Summary) -> Weighted:
         return near
     points = system.points(near.u)
     safe = system.combine(system.predict(points)[0]) <= system.level
-    safe &= ~(system.crash_is_failure & (system.crash_score(points) > 0))
+    safe &= ~system.fails_by_crash(points)
     if np.sum(~safe) >= _FEWEST_FAILING:
         return near
     failing = summary.failing.fewer(4 * _FEWEST_FAILING)

@@ -35,6 +35,7 @@ class System:
     crashes: Output | None = None
     """Positive where the simulator crashes."""
     crash_is_failure: bool = False
+    """It is false if nothing has crashed."""
     refines: bool = True
     """Whether predictions go beyond the screening draws."""
     observed: Likelihood | None = None
@@ -103,8 +104,7 @@ class System:
     def rough_exceedance(self, points: Array, draws: slice = _FEW_DRAWS) -> Array:
         """The predicted exceedance from a few draws."""
         exceedance = self.combine(out.typical(out.values(points, draws)) for out in self.outputs)
-        if self.crash_is_failure:
-            exceedance[self.crash_score(points) > 0] = np.inf
+        exceedance[self.fails_by_crash(points)] = np.inf
         return exceedance
 
     def scaled_margin(self, points: Array, sds: float = 0) -> Array:
@@ -132,6 +132,12 @@ class System:
         if not self.crashes:
             return np.full(len(points), -np.inf)
         return self.crashes.scored(points, 0.0, EVERY)[1, 0]
+
+    def fails_by_crash(self, points: Array) -> Array:
+        """Whether a crash is predicted that counts as failure."""
+        if not self.crash_is_failure:
+            return np.zeros(len(points), dtype=bool)
+        return self.crash_score(points) > 0
 
     def condition_on_pending(self, points: Array) -> "System":
         """The system as it will be once runs at `points` have come out as predicted."""

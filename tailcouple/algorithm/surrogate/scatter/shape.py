@@ -93,7 +93,7 @@ class Shape:
     def __init__(self, theta: Array) -> None:
         self.theta = theta
         q, log_slopes = _tabulated(theta + _NUDGE * np.eye(SIZE + 1, SIZE, -1))
-        self._q, self._log_slopes = q[0], log_slopes[0]
+        self._q = q[0]
         ones = np.ones(len(_Z))
         self._moves = np.vstack([ones, q[0], (q[1:] - q[0]) / _NUDGE]).T
         stretches = np.vstack([0 * ones, ones, (log_slopes[1:] - log_slopes[0]) / _NUDGE]).T

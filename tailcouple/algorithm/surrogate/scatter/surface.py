@@ -97,9 +97,8 @@ class Surface:
             j, k = int(np.argmax(rest * (precision + _VAGUE))), len(pivots)
             if not rest[j] > 0:
                 break
-            rows[k] = (kernel.between(x[j : j + 1], x)[0][0] - rows[:k, j] @ rows[:k]) / rest[
-                j
-            ] ** 0.5
+            covariances = kernel.between(x[j : j + 1], x)[0][0]
+            rows[k] = (covariances - rows[:k, j] @ rows[:k]) / rest[j] ** 0.5
             rest -= rows[k] ** 2
             rest[rest < 1e-11 * prior] = 0
             pivots.append(j)
