@@ -1,6 +1,5 @@
 """A result in plain words: what was estimated, why the study ended, and what to doubt."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -15,6 +14,7 @@ from tailcouple.problem.logic import Gate
 from tailcouple.problem.question import Question
 from tailcouple.problem.records import Run, Step
 from tailcouple.problem.targets import Curve, Design, Limit, Quantile, Target
+from tailcouple.problem.wording import commonest_reason
 
 UNSETTLED_DRIFT = 1.5
 _MOST_NAMES = 4
@@ -221,9 +221,8 @@ def ties(question: Question, worked: Sequence[Run], step: Step | None) -> list[s
 def _crashes(question: Question, crashes: Sequence[Run], step: Step | None) -> str:
     if not crashes:
         return ""
-    commonest = Counter(run.reason for run in crashes).most_common(1)[0][0]
     count = "1 run" if len(crashes) == 1 else f"{len(crashes)} runs"
-    example = f"{commonest.strip().partition(chr(10))[0]:.200}".rstrip(".")
+    example = commonest_reason(run.reason for run in crashes)
     opening = f"{count} crashed ({example})." if example else f"{count} crashed."
     if step is None:
         return f"{opening} If the simulator is at fault, mend it and {_RETRY}."

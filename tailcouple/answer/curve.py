@@ -58,7 +58,7 @@ def curve_of(
         runs = np.array([run.inputs[name] for run in placed if name in run.inputs])
         marks = [(value, step.probability) for value, _, _ in step.solutions if step.probability]
         # The name must differ from those of the variables.
-        key = f"{name} (input)" if name in VARIABLES + YEARLY * bool(per_year) else name
+        key = f"{name} (input)" if name in VARIABLES or (per_year and name in YEARLY) else name
         label = f"{span.parameter} of {name}" if span.parameter else name
         return Plotted(rows, key, label, span.unit(units), runs, marks, per_year)
 

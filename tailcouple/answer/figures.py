@@ -10,3 +10,7 @@ def figures(value: float, lower: float, upper: float) -> list[str]:
         digits = min(max(4, math.ceil(math.log10(abs(value) / width)) + 2), 12)
     style = f".{digits - 1}e" if 0 < abs(value) < 0.01 else f".{digits}g"
     return [format(number, style) for number in (value, lower, upper)]
+
+
+def with_interval(value: float, lower: float, upper: float) -> str:
+    return "{} ({} to {})".format(*figures(value, lower, upper))

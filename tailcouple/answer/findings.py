@@ -269,14 +269,14 @@ class Findings(Analyses):
         rows += updating.rows(self.question, self.step, self.prior_text, self.units)
         with self.attempting("the modes"):
             modes = self.mode_rows()
-            rows += [("Modes are for", self.focus)] * bool(modes and self.focus)
+            rows += [("Modes are for", self.focus)] if modes and self.focus else []
             rows += [(f"Mode {m[0]}", "{} ({} to {})".format(*m[1:])) for m in modes[:_MOST_MODES]]
             if rest := len(modes[_MOST_MODES:]):
                 rows.append(("Other modes", f"{rest}, none likelier than these"))
         with self.attempting("the hidden modes"):
             rows += [("Hidden modes", advice.hidden(*each)) for each in self.unplaced_modes.items()]
         with self.attempting("the places of failure"):
-            rows += [("Places are for", self.focus)] * bool(self.locations and self.focus)
+            rows += [("Places are for", self.focus)] if self.locations and self.focus else []
             rows += [row for each in self.locations.values() for row in each.rows()]
         with self.attempting("the partial factors"):
             rows += factors.rows(self.factored_points, bool(self.question.observations))

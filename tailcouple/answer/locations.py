@@ -53,7 +53,7 @@ class Locations:
 
         columns = {"probability": self.probability, "share": self.share, "place": self.place}
         ours = {*columns, "importance", "rank", "input"}
-        labels = {k + " (label)" * (k in ours): v for k, v in self.layout.labels.items()}
+        labels = {f"{k} (label)" if k in ours else k: v for k, v in self.layout.labels.items()}
         along = next(iter(labels)) if len(labels) == 1 else "entry"
         inputs = list(self.places[0].importance) if self.places else []
         sizes = [list(place.importance.values()) for place in self.places]
@@ -82,7 +82,7 @@ class Locations:
     def rows(self) -> list[tuple[str, str]]:
         texts = []
         for place in [each for each in self.places if each.share >= _LEAST_SHARE][:_IN_SUMMARY]:
-            others = f" and {place.size - 1:,} more" * (place.size > 1)
+            others = f" and {place.size - 1:,} more" if place.size > 1 else ""
             texts.append(
                 f"{one_line(place.name)}{others}: {place.share:.0%} of its failures, probability "
                 f"{place.probability:.1e}, driven by {drivers(place.importance)}"

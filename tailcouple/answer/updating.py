@@ -8,7 +8,7 @@ import numpy as np
 
 from tailcouple.algorithm.analysis.bootstrap import lasting_data
 from tailcouple.algorithm.decision import IMPROBABLE, is_contradicted
-from tailcouple.answer.figures import figures
+from tailcouple.answer.figures import with_interval
 from tailcouple.problem.labels import one_line
 from tailcouple.problem.observations import Reading, lasting, left_behind, readings_of
 from tailcouple.problem.question import Question
@@ -110,8 +110,7 @@ def moved(updating: Updating) -> list[str]:
 
 def prior_text(prior: Sequence[float], focus: str) -> str:
     """`focus` is that of a curve or a design, whose prior is the probability there."""
-    value, lower, upper = figures(*prior)
-    text = f"{value} ({lower} to {upper})"
+    text = with_interval(*prior)
     return f"a probability of {text} at {focus.partition(', where')[0]}" if focus else text
 
 

@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections import Counter
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -14,12 +13,14 @@ from tailcouple.algorithm.analysis.reading import at_focus
 from tailcouple.algorithm.arrays import Array
 from tailcouple.algorithm.fit import Fit
 from tailcouple.algorithm.verification.tally import tally
-from tailcouple.answer import advice, families, provenance
+from tailcouple.answer import families, provenance
 from tailcouple.answer.analyses import Analyses
+from tailcouple.answer.figures import figures, with_interval
 from tailcouple.errors import TailcoupleError
 from tailcouple.problem.observations import place
 from tailcouple.problem.question import Question
 from tailcouple.problem.targets import Quantile
+from tailcouple.problem.wording import commonest_reason
 from tailcouple.storage import verification as storage
 from tailcouple.storage.ledger import Ledger
 from tailcouple.storage.models import Digests, listed
@@ -156,7 +157,7 @@ class Verification:
         return f"{cause} The probability may lie above its interval. Verify with more runs."
 
     def _figures(self) -> str:
-        text = "{} ({} to {})".format(*advice.figures(self.value, *self.interval))
+        text = with_interval(self.value, *self.interval)
         return f"a probability of {text}{self._where}" if self._where else text
 
     @property
@@ -180,14 +181,14 @@ class Verification:
         return "Verification", f"{self._figures()} {self.source}; {self.finding}"
 
     def rows(self) -> list[tuple[str, str]]:
-        value, lower, upper = advice.figures(self.value, *self.interval)
+        value, lower, upper = figures(self.value, *self.interval)
         own, step = self._tally, self._step
         rows = [("Verifies", f"the probability{self._where}")] if self._where else []
         rows += [("From new runs alone", value), ("95% interval", f"{lower} to {upper}")]
         if math.isfinite(own.standard_error):
             rows.append(("Standard error", f"{own.standard_error:.1%} of the tail probability"))
         runs = f"{self.runs}, of which {own.failures} failed"
-        study = "{} ({} to {})".format(*advice.figures(step.estimate, step.lower, step.upper))
+        study = with_interval(step.estimate, step.lower, step.upper)
         return [
             *rows,
             ("Runs", f"{runs} and {self.crashed} crashed" if self.crashed else runs),
@@ -234,8 +235,7 @@ def _by_draw(question: Question, series: storage.Series) -> tuple[Array, Array, 
 
 
 def _crashes(reasons: list[str], counted: bool) -> str:
-    example = Counter(reasons).most_common(1)[0][0].strip().partition("\n")[0][:200].rstrip(".")
-    opening = f"{len(reasons)} of the verification's runs crashed ({example})."
+    opening = f"{len(reasons)} of the verification's runs crashed ({commonest_reason(reasons)})."
     if counted:
         return f'{opening} They count as failures because on_crash is "failure".'
     return (

@@ -193,7 +193,8 @@ def _show_outputs(
             failing[name] = limit.exceedance_at(value, inputs) > 0
             side = "above" if limit.sign > 0 else "below"
             here = f", here {threshold:g}" if limit.formula else ""
-            already = f"; it fails {'even at the medians' if central else 'here'}" * failing[name]
+            where = "even at the medians" if central else "here"
+            already = f"; it fails {where}" if failing[name] else ""
             role = f" (failure is {side} {limit.shown(6)}{here}{already})"
         if name not in run.unusable:
             unit = f" {one_line(units[name])}" if units.get(name) else ""

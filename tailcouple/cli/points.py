@@ -40,7 +40,7 @@ def trial_point(question: Question, at: str | None, directory: Path) -> tuple[di
         return medians | point, f"the most likely failure point{of}"
     given = _values(at, law.input_names)
     given |= seeds_in(question, given)
-    rest = ", and the medians of the other inputs" * any(n not in given for n in law.columns)
+    rest = ", and the medians of the other inputs" if law.columns.keys() - given.keys() else ""
     return _medians(law, given), f"the given values{rest}"
 
 

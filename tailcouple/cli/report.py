@@ -44,7 +44,7 @@ def conclude(result: "Findings", directory: Path) -> None:
 
         write(result, path)
     except Exception as error:
-        stale = f" The {REPORT} that is there is out of date." * os.path.isfile(path)
+        stale = f" The {REPORT} that is there is out of date." if os.path.isfile(path) else ""
         common.say(
             f"Warning: the report was not written ({str(error).rstrip('.') or repr(error)})."
             f"{stale} The study is safe, and `tailcouple report` tries again."

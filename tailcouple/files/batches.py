@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -78,7 +78,7 @@ def read(
     notes = sheet.notes + [_with_options(note) for note in sheet.table.notes]
     if len(runs) < len(rows):
         notes.append(f"Rows skipped because they were already recorded: {len(rows) - len(runs)}.")
-        notes += [_ALIKE] * bool(unknown)
+        notes += [_ALIKE] if unknown else []
     if waiting:
         notes.append(f"Still without a result: {waiting}. Write NaN for a run that crashed.")
     if not runs:
@@ -107,7 +107,7 @@ def _rows(
             inputs |= sheet.fields(i, None if id is None else known.get(id))
             if id is not None:
                 # An exported run that is none of this study's is imported.
-                with suppress(*[SettingsError] * sheet.is_exported(i)):
+                with suppress(SettingsError) if sheet.is_exported(i) else nullcontext():
                     run = _as_made(known.get(id) or ledger.awaited(id), inputs, question)
             if run and rows_by_id.setdefault(run.id, number) != number:
                 raise SettingsError(f"The id {id} is also in row {rows_by_id[run.id]}.")
@@ -118,7 +118,7 @@ def _rows(
                 run = as_told(replace(imported(question, _NEW, inputs), **result), question)
                 rows.append((number, run, places.at(run)))
             elif run:
-                ids += [str(id)] * (id not in finished)
+                ids += [] if id in finished else [str(id)]
             elif inputs and sheet.is_blank(i):
                 raise SettingsError("It has no outputs. Write NaN if the run crashed.")
             elif inputs:

@@ -1,6 +1,7 @@
 """Phrases that messages about runs share."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from itertools import groupby
 from typing import Any
 
@@ -11,6 +12,11 @@ def run_ids(ids: list[int]) -> str:
     stretches = [[id for _, id in g] for _, g in groupby(numbered, lambda p: p[1] - p[0])]
     text = ", ".join(f"{s[0]}-{s[-1]}" if s[1:] else str(s[0]) for s in stretches)
     return f"run{'s' * (len(ids) > 1)} {text}" if ids else "no run"
+
+
+def commonest_reason(reasons: Iterable[str]) -> str:
+    """Its first line, to stand in brackets within a sentence."""
+    return Counter(reasons).most_common(1)[0][0].strip().partition("\n")[0][:200].rstrip(".")
 
 
 def listed_values(values: Mapping[str, Any]) -> str:

@@ -114,5 +114,6 @@ def _entries(folder: Path) -> Iterator[tuple[Path, _Stamp | None]]:
                         yield path, _stamp(entry.stat())
                     elif not entry.name.startswith((".", "__")) and not (path / JOURNAL).exists():
                         # Beneath a root, as in a container, lies all that the system writes.
-                        waiting += [path] * (folder != folder.parent)
+                        if folder != folder.parent:
+                            waiting.append(path)
                         yield path, None

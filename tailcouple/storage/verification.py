@@ -141,7 +141,7 @@ def differing(first: Question, second: Question) -> list[str]:
     old, new = (_settings(q) | {"on_crash": q.on_crash} for q in (first, second))
     found = [key for key in old | new if old.get(key) != new.get(key)]
     stated = (as_stated(strict(question.law.to_record())) for question in (first, second))
-    return found + ["inputs"] * ("inputs" not in found and laws.differ(*stated))
+    return [*found, "inputs"] if "inputs" not in found and laws.differ(*stated) else found
 
 
 def heading(

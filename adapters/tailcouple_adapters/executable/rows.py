@@ -138,7 +138,7 @@ class Row:
         starts = [token.start for token in top.fields]
         for token in self.fields[field:]:  # Nor may anything straddle a later column of numbers.
             above = top.fields[max(0, bisect.bisect_left(starts, token.end) - 1)]
-            pairs += [(token, above)] * (not above.is_word and _overlap(token, above))
+            pairs += [(token, above)] if not above.is_word and _overlap(token, above) else []
         return self.padded and top.padded and all(_in_line(*pair) for pair in pairs)
 
     def _numbers(self) -> list[int]:

@@ -55,7 +55,7 @@ def open_pool(
     order = remote.Order(
         f"tailcouple-{uuid.uuid4().hex[:12]}", cloudpickle.dumps(job), folder, stamps
     )
-    preload = [remote.__name__] + ["scipy.stats"] * (b"scipy.stats" in order.job)
+    preload = [remote.__name__, "scipy.stats"] if b"scipy.stats" in order.job else [remote.__name__]
     with (
         warnings.catch_warnings(),
         connect(options, folder.parent, preload) as (client, fleet),
