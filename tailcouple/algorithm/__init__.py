@@ -10,8 +10,8 @@
         run where the rule demands, or else where the       design/
             criterion is largest
 
-`loop.py` is that loop. `recipes.py` gives it its parts, as published or by default, and
-`estimands.py` what is estimated. `curves/` makes curves and designs of many such estimates.
+`loop.py` is that loop. `recipes.py` gives it its parts, by default, as published or for a seed,
+and `estimands.py` what is estimated. `curves/` makes curves and designs of many such estimates.
 `analysis/` explains a finished fit, and `verification/` tests it with new runs.
 
 A name in square brackets is an entry of the bibliography in docs/method.md. Failure is where an
