@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tailcouple.cli.common import Out, StudyPath, directory_of, read_study, stdout_reserved
-from tailcouple.problem.inputs.extremes import fit_warnings
 
 if TYPE_CHECKING:
     from tailcouple.problem.cases import Case
@@ -61,6 +60,7 @@ def check(
     from tailcouple.cli.points import trial_point
     from tailcouple.plugins import factories
     from tailcouple.problem.cases import cases_of
+    from tailcouple.problem.inputs.extremes import fit_warnings
     from tailcouple.problem.labels import one_line
     from tailcouple.problem.question import Question
     from tailcouple.problem.records import Run
