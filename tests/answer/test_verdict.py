@@ -11,6 +11,7 @@ from study_rig import INPUTS, TRUTH, finished, total
 
 import tailcouple as tc
 from tailcouple.algorithm import decision
+from tailcouple.algorithm.analysis.bootstrap import Bootstrap
 from tailcouple.answer.findings import Findings, findings_of
 from tailcouple.answer.verdict import awaited, decide
 from tailcouple.problem.inputs import extremes
@@ -210,7 +211,7 @@ def test_a_verification_that_disagrees_widens_the_interval(copy, shift, verdict)
 
 
 @pytest.mark.slow
-def test_the_scatter_of_few_data_keeps_a_verdict_open():
+def test_the_scatter_of_few_data_keeps_a_verdict_open(monkeypatch):
     data = stats.norm.ppf((np.arange(12) + 0.5) / 12).tolist()
     inputs = INPUTS | {"a": tc.distribution("normal", fit={"data": data})}
     result = study(2.5 * TRUTH, inputs=inputs, until="verdict")
@@ -219,6 +220,10 @@ def test_the_scatter_of_few_data_keeps_a_verdict_open():
     assert "more measurements" in repr(result)
     found = findings_of(result)
     assert "too few measurements" in awaited(found.question, found.step)
+    with monkeypatch.context() as patch:  # The resamples are costly, so they serve twice.
+        afresh = decision.with_data(replace(found.fit, recalled={}))
+        patch.delattr(Bootstrap, "_under")
+        assert decision.with_data(found.fit) == afresh
     wide = study(0.2, inputs=inputs, until="verdict", tolerance=0)
     assert wide.verdict == "meets"
     assert findings_of(wide).decision.interval[1] >= wide.bootstrap_interval[1]

@@ -88,9 +88,13 @@ class Bootstrap:
 
     def probability_ratios(self, edges: Sequence[Edge]) -> Array:
         """Each resample's probability of the fit's event, over that from the study's own law."""
-        system, weights = self._fit.system, self._sample.weights
-        under = self._under(system, System.rough_exceedance, edges)
-        own, *others = (weights @ (under(each) > system.level) for each in [{}, *self._resamples])
+        system, weights, recalled = self._fit.system, self._sample.weights, self._fit.recalled
+        # The verdict asks for them too. The entry holds the system, so that its id stays its own.
+        if (key := (Bootstrap, id(system), *edges)) not in recalled:
+            under = self._under(system, System.rough_exceedance, edges)
+            each_law = [{}, *self._resamples]
+            recalled[key] = system, [weights @ (under(each) > system.level) for each in each_law]
+        own, *others = recalled[key][1]
         return np.array(others) / own if own else np.full(len(others), np.nan)
 
     def level_shifts(self, edges: Sequence[Edge]) -> Array:
