@@ -257,7 +257,8 @@ class Findings(Analyses):
             rows += [(subject, value), ("95% interval", f"{lower} to {upper}")]
         if second := self.with_data:
             _, lower, upper = advice.figures(self.value, *second)
-            rows.append(("With the data's scatter", f"{lower} to {upper}, by bootstrap"))
+            why = "as the number of measurements is limited"
+            rows.append(("Allowing for the data", f"{lower} to {upper}, {why}"))
         if isinstance(target, Probability) and math.isfinite(self.reliability_index):
             rows.append(("Reliability index", f"{self.reliability_index:.3f}"))
         rows += yearly.rows(target, self.step, second)

@@ -43,7 +43,7 @@ def numbers(target: Target, step: Step | None, with_data: Ends) -> list[tuple[st
     if not (isinstance(target, Probability) and count and step and step.estimate):
         return []
     three = step.estimate, *(with_data or (step.lower, step.upper))
-    note = ", with the data's scatter" if with_data else ""
+    note = ", allowing for the data" if with_data else ""
     annual, lower, upper = figures(*annual_probability(three, count).tolist())
     period, longest, shortest = map(years, return_period(three, count).tolist())
     return [

@@ -39,6 +39,7 @@ def conclude(result: "Findings", directory: Path) -> None:
     """Write the report of a study that has ended, whose answer stands whatever goes wrong here."""
     path = directory / REPORT
     sys.stdout.flush()  # the answer should not wait for the figures
+    common.say("Writing the report")
     try:
         from tailcouple.report import write
 

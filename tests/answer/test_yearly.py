@@ -72,7 +72,7 @@ def test_a_probability_per_year_says_what_it_assumes():
 def test_the_yearly_intervals_allow_for_the_data_where_there_are_some():
     step = SimpleNamespace(estimate=1e-3, lower=0.99e-3, upper=1.01e-3)
     rows = dict(yearly.rows(tc.Probability(above=1, per_year=10), step, (1e-5, 1e-2)))
-    assert rows["Return period"] == "100 years (10 to 10,000, with the data's scatter)"
+    assert rows["Return period"] == "100 years (10 to 10,000, allowing for the data)"
 
 
 def test_without_a_number_of_events_nothing_is_said_of_years():

@@ -100,7 +100,7 @@ def test_run_writes_the_report_or_says_that_it_could_not(command, tmp_path):
     path.mkdir(parents=True)
     done = command("run", study, "--json")
     assert done.status == 0 and json.loads(done.out)["runs"] == 7
-    assert "Warning: the report was not written" in done.err
+    assert "Writing the report\nWarning: the report was not written" in done.err
     path.rmdir()
     done = command("run", study)
     assert done.status == 0 and str(path) in done.err
