@@ -30,9 +30,7 @@ def sensitivity(
     parallel: Annotated[
         int | None, typer.Option(metavar="N", help="How many runs to make at once.")
     ] = None,
-    accept_changes: Annotated[
-        bool, typer.Option("--accept-changes", help="Go on although the simulator has changed.")
-    ] = False,
+    accept_changes: common.AcceptChanges = False,
     as_json: common.AsJson = False,
 ) -> None:
     """Show which inputs matter, and which tail of each.

@@ -191,14 +191,8 @@ class Record:
         inputs = listed_values(whole(self._with_fields(id)))
         lines = [opening, f"Run {id}, at {inputs}: {run['reason']}"]
         lines += [f"  {line}" for line in run["log"].splitlines()[-15:]]
-        raise TailcoupleError(
-            "\n".join(
-                [
-                    *lines,
-                    "Mend the simulator and verify again. The crashed runs are then made again.",
-                ]
-            )
-        )
+        lines.append("Mend the simulator and verify again. The crashed runs are then made again.")
+        raise TailcoupleError("\n".join(lines))
 
     take_stock = halt_on_crashes
 
