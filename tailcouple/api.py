@@ -40,7 +40,7 @@ def estimate(
     seed: int | None = None,
     method: Method | None = None,
     correlations: Mapping[tuple[str, str], float | Mapping[str, Any]] | None = None,
-    derived: Mapping[str, str] | None = None,
+    derived: Mapping[str, str | Mapping[str, str]] | None = None,
     observations: Sequence[Mapping[str, Any]] | None = None,
     cases: Mapping[str, Mapping[str, Any]] | None = None,
     title: str | None = None,
@@ -75,7 +75,7 @@ def estimate(
         correlations: Pearson correlations by pair of inputs, as in {("a", "b"): 0.5}; or
             copulas, as in {("a", "b"): {"copula": "gumbel", "tau": 0.5}}.
         derived: more outputs, as formulas of the simulator's outputs and inputs: {"r": "sag /
-            span"}.
+            span"}. In place of a formula, a dict may give `formula`, `unit` and `description`.
         observations: what is known of this very structure, on which the answer is conditional. Each
             has `at`, and `below`, `above`, or `measured` with `sd`: {"at": {"load": 140}, "below":
             {"stress": "strength"}}.

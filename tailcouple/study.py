@@ -53,7 +53,7 @@ class Study:
         seed: int | None = None,
         method: Method | None = None,
         correlations: Mapping[tuple[str, str], float | Mapping[str, Any]] | None = None,
-        derived: Mapping[str, str] | None = None,
+        derived: Mapping[str, str | Mapping[str, str]] | None = None,
         observations: Sequence[Mapping[str, Any]] | None = None,
         cases: Mapping[str, Mapping[str, Any]] | None = None,
         title: str | None = None,

@@ -5,18 +5,31 @@ from typing import Any
 
 from tailcouple.errors import SettingsError
 from tailcouple.problem.formula import Formula, NoValue
-from tailcouple.problem.settings import checked
+from tailcouple.problem.labels import Labels
+from tailcouple.problem.settings import call, checked
+
+
+def _line(formula: str, unit: str = "", description: str = "") -> tuple[str, str, str]:
+    return formula, unit, description
 
 
 class Derived:
-    """The lines of a [derived] table, in a study with these `inputs`.
+    """The lines of a [derived] table, in a study with these `inputs`. Each is a formula, or a table
+    of that and its labels.
 
     A name that is neither an input nor an earlier line is taken for an output of the simulator,
     until `check` is told which those are.
     """
 
     def __init__(self, table: Any, inputs: Collection[str]) -> None:
-        self.table: dict[str, str] = checked(dict[str, str], table, "derived")
+        self.table: dict[str, str] = {}
+        self.labels = Labels()
+        for name, line in checked(dict[str, Any], table, "derived").items():
+            where = f"derived.{name}"
+            keys = line if isinstance(line, Mapping) else {"formula": checked(str, line, where)}
+            self.table[name], unit, description = call(_line, keys, where)
+            self.labels.units.update({name: unit} if unit else {})
+            self.labels.descriptions.update({name: description} if description else {})
         self.formulas = {k: Formula(text, f"derived.{k}") for k, text in self.table.items()}
         self._inputs = inputs
         self._beneath: dict[str, dict[str, None]] = {}

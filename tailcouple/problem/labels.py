@@ -1,7 +1,7 @@
 """What is shown of a study, and changes nothing else."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from tailcouple.problem.inputs.joint import JointLaw
@@ -27,6 +27,11 @@ class Labels:
             law.units | dict(checked(Mapping[str, str] | None, units, "units") or {}),
             dict(law.descriptions),
         )
+
+    def adding(self, other: "Labels") -> "Labels":
+        """With the units and descriptions that only `other` has."""
+        units, descriptions = other.units | self.units, other.descriptions | self.descriptions
+        return replace(self, units=units, descriptions=descriptions)
 
 
 def one_line(text: str) -> str:

@@ -119,6 +119,7 @@ class Question:
                 "the size of the initial design."
             )
         object.__setattr__(self, "derived", self.formulas.table)
+        object.__setattr__(self, "labels", self.labels.adding(self.formulas.labels))
         object.__setattr__(self, "observations", observed.observations_from(self.observations))
         observed.check(self.observations, self.law, self.target, self.method)
         self._check_formulas()

@@ -49,6 +49,19 @@ def test_labels_and_unused_derived_outputs_change_nothing_else(tmp_path):
     assert found.rows()[2][0] == "P(sag > 4 mm)"
 
 
+def test_a_derived_output_may_have_labels_which_are_no_change(tmp_path):
+    target, line = tc.Probability(above={"r": 2}), {"formula": "sag / span"}
+    study(tmp_path, target, derived={"r": "sag / span"})
+    steps = Ledger.read(tmp_path).steps
+    study(tmp_path, target, derived={"r": line | {"unit": "mm/m", "description": "Slope"}})
+    found = findings_of(tc.load(tmp_path))
+    assert (found.units, found.descriptions) == ({"r": "mm/m"}, {"r": "Slope"})
+    assert found.steps == steps and not found.ledger.earlier
+    for wrong, message in (line | {"units": "m"}, "mean 'unit'"), ({}, "formula"), (3, "is 3"):
+        with pytest.raises(tc.SettingsError, match=rf"derived\.r.*{message}"):
+            study(tmp_path, target, derived={"r": wrong})
+
+
 @pytest.mark.parametrize(
     ("target", "derived"),
     [({"r": 9}, {"inverse": "1 / a", "r": "sag + 0 * inverse"}), ({"sag": "4 + 0 / a"}, {})],
