@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from tailcouple.answer import advice
 from tailcouple.answer.findings import Findings
 from tailcouple.report import locations
-from tailcouple.report.wording import ABSENT, one_in, values_of
+from tailcouple.report.wording import ABSENT, one_in, supported, values_of
 
 MOST_REGIONS = 4
 _FEW = 3  # modes or places on the first screen
@@ -31,7 +31,7 @@ def split(found: Findings) -> str:
     return "modes"
 
 
-def inputs(found: Findings) -> list[dict[str, Any]]:
+def inputs(found: Findings, digits: int = 5) -> list[dict[str, Any]]:
     """For each random input, its part in failure; the most important first."""
     law, points, tails = found.fit.law, found.failure_points[:MOST_REGIONS], {}
     if points and not found.question.observations:
@@ -50,7 +50,7 @@ def inputs(found: Findings) -> list[dict[str, Any]]:
         elif name in law.random_names:
             marginal, values = law.marginal(name), [point["inputs"][name] for point in points]
             rarities = map(_rarity, marginal.to_scores(values))
-            cells = list(zip(values_of(marginal, values), rarities, strict=True))
+            cells = list(zip(values_of(marginal, values, digits), rarities, strict=True))
         else:  # One seed is as likely as another.
             rows.append(
                 row | {"tail": None, "median": ABSENT, "points": [(ABSENT, "")] * len(points)}
@@ -76,26 +76,29 @@ def drivers(found: Findings) -> list[dict[str, Any]]:
 
 def places(found: Findings) -> list[tuple[str, str]]:
     """Where it fails, each as a place and a remark: outputs, their entries, or failure points."""
-    modes = [row for row in found.mode_rows() if row[1] != "none found"]
-    rows = [(event, f"probability {value}") for event, value, *_ in modes[:_FEW]]
-    if rest := len(modes[_FEW:]):
+    failing = [row for row in modes(found) if row[2] != "none found"]
+    rows = [(event, f"probability {value}") for _, event, value, _ in failing[:_FEW]]
+    if rest := len(failing[_FEW:]):
         rows.append((f"and {rest} less likely mode{'s' * (rest > 1)}", ""))
     for where in [each for each in locations.ranked(found) if len(each.places)][:1]:
-        of = f"{where.output} at " if modes else ""
+        of = f"{where.output} at " if failing else ""
         shown = locations.places(where)
-        for place in shown[: _FEW - bool(modes)]:
+        for place in shown[: _FEW - bool(failing)]:
             remarks = [place["position"] and f"{place['axes']} = {place['position']}"]
             remarks.append(f"driven by {place['drivers']}" if len(shown) > 1 else "")
-            share = f"{place['share']:.0f}% of {'its' if modes else 'the'} failures"
-            name = place["name"] + (f" and {place['size'] - 1:,} more" if place["size"] > 1 else "")
-            rows.append((f"{of}{name:.200}", "; ".join(filter(None, [share, *remarks]))))
+            share = f"{place['share']:.0f}% of {'its' if failing else 'the'} failures"
+            rest = place["size"] - 1
+            more = f" and {rest:,} more {'entry' if rest == 1 else 'entries'}" if rest else ""
+            rows.append(
+                (f"{of}{place['name']:.200}{more}", "; ".join(filter(None, [share, *remarks])))
+            )
     if not rows or (len(rows) < _FEW and len(found.failure_points) == 1):
         rows += _points(found)
     return rows
 
 
 def _points(found: Findings) -> list[tuple[str, str]]:
-    table = [row for row in inputs(found) if row["median"] != ABSENT]
+    table = [row for row in inputs(found, 3) if row["median"] != ABSENT]
     regions, fields, rows = found.failure_points, found.question.law.fields, []
     for k, region in enumerate(regions[:_FEW]):
         # With one region, an input that matters belongs to its point, even if it is not unusual.
@@ -106,7 +109,7 @@ def _points(found: Findings) -> list[tuple[str, str]]:
             if row["points"][k][1] or row["name"] in fields or row["importance"] >= least
         ] or table
         values = (
-            f"{row['name']} = {row['points'][k][0]} {found.units.get(row['name'], '')}".rstrip()
+            f"{row['name']} = {row['points'][k][0]}\xa0{found.units.get(row['name'], '')}".rstrip()
             for row in unusual[:_MOST_DRIVERS]
         )
         remark = "the most likely failure point"
@@ -116,8 +119,14 @@ def _points(found: Findings) -> list[tuple[str, str]]:
     return rows
 
 
-def likeliest_first(found: Findings) -> list[str]:
-    return sorted(found.modes, key=lambda name: -found.modes[name]["value"])
+def modes(found: Findings) -> list[tuple[str, str, str, str]]:
+    """For each output of a system, the likeliest first: its name, event, value and interval."""
+    rows, ranked = [], sorted(found.modes.items(), key=lambda pair: -pair[1]["value"])
+    for (event, *_), (name, mode) in zip(found.mode_rows(), ranked, strict=False):
+        value, lower, upper = supported(mode["value"], mode["lower"], mode["upper"])
+        interval = f"{lower} to {upper}" if mode["upper"] else ABSENT
+        rows.append((name, event, value if mode["value"] else "none found", interval))
+    return rows
 
 
 def hidden(found: Findings) -> list[str]:

@@ -1,5 +1,7 @@
 """The figure of a study's curve."""
 
+from dataclasses import replace
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -13,6 +15,8 @@ from tailcouple.report import canvas
 from tailcouple.report.canvas import BLUE, GREY, INK, SKY
 
 _DEPTH = 30  # the scale reaches this many times below a floor, and its square below a design
+# In spans of the runs: how far from them a sketch is drawn, and a leap that spoils its spline.
+_REACH, _POLE = 3, 1000
 
 
 @canvas.styled
@@ -28,19 +32,35 @@ def plot_sketch(found: Findings) -> Figure:
     step = found.last_step()
     if isinstance(found.question.target, Curve | Design):
         return _draw(found, found.curve)
-    if len({found.units.get(name, "") for name in step.chains}) > 1:
+    units = {found.units.get(name, "") for name in step.chains}
+    limits = {limit.shown() for limit in found.data.stated}
+    if len(units) > 1 or (len(limits) > 1 and not any(units)):
         raise TailcoupleError(
-            "There is none, since the outputs have different units, and moving all their limits by "
-            "one amount would mean nothing."
+            "There is none, since the outputs are not known to have the same unit. Moving all "
+            "their limits by one amount might mean nothing."
         )
-    return _draw(found, curve_of(found.data, step, found.units, sketch=True))
+    curve = curve_of(found.data, step, found.units, sketch=True)
+    known = np.append(curve.runs, [place for place, _ in curve.marks])
+    if len(curve.runs) and np.ptp(known):
+        spans = np.abs(curve.rows[:, 0] - known.mean()) / np.ptp(known)
+        if spans.max() > _POLE:
+            raise TailcoupleError(
+                "There is none, since the output seems to grow without bound, as it does near a "
+                "buckling load, and a curve would not be exact. Ask for another limit by resuming "
+                "the study with it; every run is reused."
+            )
+        if np.sum(spans <= _REACH) > 2:
+            curve = replace(curve, rows=curve.rows[spans <= _REACH])
+    return _draw(found, curve)
 
 
 def _draw(found: Findings, curve: Plotted) -> Figure:
     at, p, lower, upper = curve.rows.T
     target = found.question.target
     if not (np.ptp(at) and (p.any() or along(target))):
-        raise TailcoupleError("The runs give no curve: no threshold was found that is ever passed.")
+        raise TailcoupleError(
+            "The runs give no curve, since no limit was found that is ever passed."
+        )
     figure, (axes,) = canvas.panels(1, 2.7)
     floor = (target.floor or FLOOR) / _DEPTH if isinstance(target, Curve) and target.along else 0.0
     if isinstance(target, Design):

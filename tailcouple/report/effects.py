@@ -23,7 +23,9 @@ def _main(found: Findings) -> dict[str, float]:
     """Each input's main effect in percent, the largest first."""
     main = found.sensitivity()["main"]
     if not np.nansum(main.values) + np.nansum(found.sensitivity()["interaction"].values):
-        raise TailcoupleError("The surrogate does not vary, so there is no variance to divide.")
+        raise TailcoupleError(
+            "The predicted output is the same for all inputs, so none has an effect."
+        )
     anova = found.sensitivity()
     flat = np.ptp(anova["effect"].values) < _FLAT * (anova["effect_upper"] - anova["effect"]).max()
     if flat and main.sum() > _LARGE:  # Such shares come from the few points at which it differs.

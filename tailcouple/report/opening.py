@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 
-from tailcouple.answer import advice, families, yearly
+from tailcouple.answer import advice, families
 from tailcouple.answer.findings import Findings
 from tailcouple.answer.verdict import per
 from tailcouple.problem.targets import Curve, Design, Limit, Probability, Quantile, along
+from tailcouple.problem.targets.base import SMALLEST_PROBABILITY
 from tailcouple.problem.targets.families import FLOOR
 from tailcouple.problem.targets.yearly import annual_probability, return_period
 from tailcouple.report.wording import (
@@ -18,6 +19,7 @@ from tailcouple.report.wording import (
     gloss,
     numbers,
     one_in,
+    supported,
     unit_of_answer,
 )
 
@@ -39,7 +41,8 @@ def question(found: Findings) -> str:
     if found.question.observations:
         given = ", given what is known of this structure"
     if isinstance(target, Probability):
-        return f"What is the probability that {event(found)}{given}?"
+        period = per("year" if target.events_per_year else found.period)
+        return f"What is the probability{period} that {event(found)}{given}?"
     if isinstance(target, Quantile):
         often = f"with probability {chance(target.tail)}"
         if target.return_period:
@@ -80,13 +83,11 @@ def answer(found: Findings, with_data: bool = True) -> Answer:
     if isinstance(target, Design) and len(found.step.solutions) != 1:
         return _of_design(found, target)
     if not math.isfinite(found.value):
-        return Answer("No finite estimate", details=["The runs so far give none."])
+        return Answer("No finite estimate", details=["The runs so far set no bound on it."])
     if isinstance(target, Probability) and not found.value:
-        details = [
-            "The probability is too small to be estimated, which is not to say that it is 0."
-        ]
-        if upper := found.interval[1]:
-            details.append(f"Its 95% interval reaches up to {chance(upper)}.")
+        details = ["The probability is too small to be estimated. It need not be 0."]
+        if (upper := found.interval[1]) > SMALLEST_PROBABILITY:  # which is no bound
+            details.append(f"Its 95% interval reaches up to {chance(upper, 2)}.")
         return Answer("No failure was found", details=details)
 
     ends = [found.interval, *filter(None, [found.with_data if with_data else None])]
@@ -95,14 +96,17 @@ def answer(found: Findings, with_data: bool = True) -> Answer:
     if isinstance(target, Probability):
         period = found.period
         if count := target.events_per_year:
-            years, longest, shortest = map(yearly.years, return_period(rows[-1], count).tolist())
-            after.append(f"The return period is {years} years ({shortest} to {longest}).")
+            years, longest, shortest = return_period(rows[-1], count).tolist()
+            back = estimate([years, shortest, longest])
+            after.append("The return period is {} years ({}).".format(*back))
             if count != 1:
                 one = "{} ({})".format(*estimate(rows[-1]))
                 after.append(f"The probability is {one}{per(period or 'event')}.")
             rows, period = annual_probability(rows, count).tolist(), "year"
         if rows[0][0] < 0.2:
-            details.append(f"That is about {one_in(rows[0][0])}.")
+            shown = supported(*rows[-1])[0]
+            digits = len(shown.partition("e")[0].lstrip("0.")[:2])
+            details.append(f"That is about {one_in(float(shown), digits)}.")
     value, interval = estimate(rows[-1], unit)
     if len(rows) == 1:
         details.append(f"The 95% interval is {interval}.")
@@ -152,7 +156,7 @@ def held(found: Findings) -> str:
     if not along(found.question.target):
         return ""
     if law.span and law.span.parameter:
-        return f"At each point {subject} has that value, and the distribution keeps its other keys."
+        return f"At each point {subject} has that value, and the other parameters stay."
     rest = "have their distribution given that value" if law.given else "are random"
     return f"At each point {subject} is held at that value, and the other inputs {rest}."
 
@@ -212,7 +216,7 @@ def standing(found: Findings) -> tuple[str, str]:
     if found.converged and found.question.law.has_data:
         sentences.append("That is before allowing for the limited number of measurements.")
     if not found.question.goal:
-        sentences.append("The tolerance is 0, which spends the whole budget.")
+        sentences.append("The study was set to spend its whole budget of runs.")
     if found.step and (heading != "Unfinished" or found.step.n_runs < found.runs):
         used = found.step.n_runs
         some = f"the first {used:,} of " if used < found.runs else ""
@@ -233,8 +237,10 @@ def key_figures(found: Findings) -> list[tuple[str, str, str]]:
         goal = f"; tolerance {100 * asked.goal:.3g}%" if asked.goal else ""
         what = "value" if asked.within else "tail probability"
         figures.append(("Uncertainty", spread, f"of the {what}{goal}"))
-        figures.append(("Reliability index", f"{found.reliability_index:.3f}", "β = −Φ⁻¹(p)"))
+        figures.append(("Reliability index", f"{found.reliability_index:.2f}", "β = −Φ⁻¹(p)"))
     if found.crash_probability > 0:
-        counted = "counted as failure" if asked.on_crash == "failure" else "within the interval"
+        counted = (
+            "counted as failure" if asked.on_crash == "failure" else "allowed for in the interval"
+        )
         figures.append(("Region of crashes", chance(found.crash_probability, 2), counted))
     return figures

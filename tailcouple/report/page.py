@@ -38,6 +38,7 @@ from tailcouple.report import (
     progress,
     runs,
     tables,
+    trust,
     updating,
     validation,
     wording,
@@ -81,7 +82,7 @@ def _render(found: Findings, study: str) -> str:
     environment.filters["number"] = wording.number
     environment.filters["unbroken"] = lambda text: wording.unbroken(_printable(text))
     modules = [causes, curve, effects, inputs, intervals, locations, opening, placement, progress]
-    modules += [fields, runs, tables, updating, validation, wording, advice]
+    modules += [fields, runs, tables, trust, updating, validation, wording, advice]
     environment.globals |= {module.__name__.rpartition(".")[2]: module for module in modules}
     page = environment.get_template("report.html").render(
         # An earlier question is shown by the same templates, with other values of these four.

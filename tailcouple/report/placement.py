@@ -32,7 +32,7 @@ _GRID, _CLOUD = 90, 600
 _DECIDING = 0.9  # of the importance: two inputs with less do not show why a run failed
 
 
-def _data(found: Findings) -> TrainingData:
+def runs_so_far(found: Findings) -> TrainingData:
     data = TrainingData(found.question, found.finished)
     if not data.worked:
         raise TailcoupleError(f"No run has given a number yet: {found.reason}.")
@@ -51,10 +51,10 @@ def level_of(found: Findings) -> float:
 def plot_runs(result: HasFindings) -> Figure:
     """Each run's distance from the threshold, in the order in which the runs finished."""
     found = findings_of(result)
-    data = _data(found)
+    data = runs_so_far(found)
     level = level_of(found)
     known = bool(np.isfinite(level))
-    distance, sign, name = _distances(data, level if known else 0.0, judged_at(found))
+    distance, sign, name = distances(data, level if known else 0.0, judged_at(found))
     if len(data.limits) == 1:
         name = canvas.label(name, 60, found.units.get(data.limits[0].output, ""))
     crashed = np.array([run.crashed for run in data.finished])
@@ -94,7 +94,7 @@ def judged_at(found: Findings) -> dict[str, float]:
     return {k: found.failure_points[0]["inputs"][k] for k in names if k in law.random_names}
 
 
-def _distances(
+def distances(
     data: TrainingData, level: float, at: dict[str, float]
 ) -> tuple[np.ndarray, int, str]:
     """Each working run's distance from failure, the sign of those that fail, and a label."""
@@ -131,10 +131,10 @@ def plot_boundary(result: HasFindings, inputs: Sequence[str] | None = None) -> F
     found = findings_of(result)
     law, fit = found.question.law, found.fit
     if len(main_pair(found)) < min(2, law.dimension):
-        raise TailcoupleError("That takes two random inputs which are not fields.")
+        raise TailcoupleError("This figure needs two random inputs that are not fields.")
     figure, (axes,) = canvas.panels(1, 2.8 if law.dimension == 1 else 3.4)
     finished = found.finished
-    data = _data(found)
+    data = runs_so_far(found)
     x = data.inputs(finished)
     crashed = np.array([run.crashed for run in finished])
     fails = np.zeros(len(finished), bool)

@@ -133,7 +133,7 @@ def plot_mcmc(result: HasFindings) -> Figure:
     found = findings_of(result)
     steps = _steps(found)
     if all(chain.drift is None for step in steps for chain in step.chains.values()):
-        raise TailcoupleError("No output has needed a chain yet.")
+        raise TailcoupleError("No output has been fitted by MCMC yet, so there is nothing to draw.")
     runs = [step.n_runs for step in steps]
     figure, (left, right) = canvas.panels(2, 1.7)
     names = list(dict.fromkeys(name for step in steps for name in step.chains))

@@ -9,7 +9,6 @@ import numpy as np
 from markupsafe import Markup
 from numpy.typing import ArrayLike
 
-from tailcouple.answer import advice
 from tailcouple.answer.findings import Findings
 from tailcouple.problem.inputs.marginal import Marginal
 from tailcouple.problem.labels import one_line
@@ -51,8 +50,8 @@ def chance(probability: float, digits: int = 3) -> str:
     return re.sub(r"\.?0*e", "e", f"{probability:.{digits - 1}e}")
 
 
-def one_in(probability: float) -> str:
-    count = float(f"{1 / probability:.2g}")
+def one_in(probability: float, digits: int = 2) -> str:
+    count = float(f"{1 / probability:.{digits}g}")
     for size, word in ((1e15, None), (1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
         if count >= size:
             return f"1 in {count / size:g} {word}" if word else f"1 in {count:g}"
@@ -89,14 +88,41 @@ def unbroken(text: str) -> Markup:
     return Markup().join(f.format(p) for f, p in zip(forms, _WHOLE.split(text), strict=False) if p)
 
 
+def supported(value: float, lower: float, upper: float) -> list[str]:
+    """A value with the digits that its interval supports, and the ends with at least two."""
+    three = value, lower, upper
+    if all(x % 1 == 0 for x in three if math.isfinite(x)):  # a count, such as of bolts
+        return [number(x, 15) for x in three]
+    sides = [side for side in (value - lower, upper - value) if 0 < side < math.inf]
+    if not sides:
+        return [chance(x, 4) if 0 < x < 0.01 else number(x, 6) for x in three]
+    # A value that is near one end keeps two digits, however far away the other is.
+    last = _leading(min(max(sides) / 1.5, max(min(sides) / 1.5, abs(value) / 10)))
+    small = 0 < abs(round(value, -last)) < 0.01
+
+    def text(x: float, place: int) -> str:
+        if not (x and math.isfinite(x)):
+            return f"{x:zg}"
+        x = round(x, -place)
+        if x and (small or not 1e-4 <= abs(x) < 1e8):
+            return f"{x:.{max(0, _leading(x) - place)}e}"
+        return f"{x:z.{max(0, -place)}f}"
+
+    def end(x: float) -> str:
+        second = _leading(x) - 1
+        return text(x, second if abs(x) > 2 * abs(value) else min(last, second))
+
+    return [text(value, last), end(lower), end(upper)]
+
+
+def _leading(x: float) -> int:
+    """The power of ten of its first digit."""
+    return int(f"{x:e}".partition("e")[2] or 0)
+
+
 def estimate(three: Sequence[float], unit: str = "") -> tuple[str, str]:
     """A value and its interval, either end of which may be open."""
-    value, lower, upper = three
-    texts = [text if x else "0" for x, text in zip(three, advice.figures(*three), strict=True)]
-    plain = [text for text in texts if re.fullmatch(r"-?[\d.]+", text)]
-    decimals = max((len(text.partition(".")[2]) for text in plain), default=0)
-    if len({len(text.partition(".")[0]) for text in plain}) == 1 and abs(value) >= 1:
-        texts = [f"{float(text):.{decimals}f}" if text in plain else text for text in texts]
+    (value, lower, upper), texts = three, supported(*three)
     unit = f" {unit}".rstrip()
     interval = {
         (True, True): f"from {texts[1]} to {texts[2]}{unit}",

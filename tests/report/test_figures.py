@@ -1,5 +1,7 @@
 import inspect
+import re
 import sys
+from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -180,3 +182,14 @@ def test_a_law_with_an_atom_has_a_density_and_a_stem():
     x, height = axes.lines[0].get_xydata().T
     np.testing.assert_allclose(height, stats.gamma(4).pdf(x) / stats.gamma(4).pdf(3), atol=0.02)
     assert [(text.get_position()[0], text.get_text()) for text in axes.texts] == [(0, "70%")]
+
+
+def test_each_picture_of_the_manual_is_named_by_a_script_that_draws_it():
+    root = Path(__file__).parents[2]
+    scripts = [path.read_text(encoding="utf-8") for path in root.glob("examples/*/*figure*.py")]
+    for picture in root.glob("docs/figures/*.png"):
+        prefix, name = re.match("(short_column|[a-z]+)_(.*)", picture.stem).groups()
+        # Some scripts put one prefix before several names, which end in the kind of estimate.
+        family = [s for s in scripts if f"{prefix}_{{name}}.png" in s]
+        kind = name.endswith(("probability", "quantile"))
+        assert any(picture.name in s for s in scripts) or any(kind or name in s for s in family)

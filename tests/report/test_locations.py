@@ -58,6 +58,10 @@ def test_the_section_names_the_places_and_the_model():
     assert "s in 120 entries" in text and "s entry by entry" in text
 
 
+def test_the_first_screen_counts_a_place_in_entries():
+    assert " more entries" in text_of(field()).partition("What drives it")[0]
+
+
 def test_the_map_leaves_out_what_is_below_its_scale():
     where = field().__findings__().locations["s"]
     chances = where.probability.copy()
@@ -163,7 +167,7 @@ def test_the_band_spans_the_runs_against_the_limit(output, limit, far, panels):
 @pytest.mark.slow
 def test_a_system_with_odd_names_and_an_output_that_no_place_governs(tmp_path):
     page = page_of(system(), tmp_path, curve=False)
-    assert "of each output's own failures" in page.text and "No place governs: peak" in page.text
+    assert "for each output alone" in page.text and "No place governs: peak" in page.text
     assert f"{ODD_INPUTS[0]} 4 " in page.text
     assert not {"script", "iframe"} & {tag for tag, _ in page.tags}
     texts = page.figures()[f"Along the entries of {ODD_OUTPUT}"]

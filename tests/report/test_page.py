@@ -48,7 +48,7 @@ def test_it_opens_with_the_answer(path):
         Page(path).text[:400],
     )
     value, odds, *interval = map(float, found.groups())
-    assert [value, *interval] == pytest.approx([plane().value, *plane().interval], rel=1e-3)
+    assert [value, *interval] == pytest.approx([plane().value, *plane().interval], rel=0.01)
     assert odds == pytest.approx(1 / stats.norm.sf(3), rel=0.05)
 
 
@@ -71,6 +71,10 @@ def test_it_has_every_part_and_needs_nothing_else(path):
     headings = [f"#{keys['id']}" for tag, keys in page.tags if tag == "h2"]
     assert [keys["href"] for tag, keys in page.tags if tag == "a"] == headings
     assert not re.search(r"https?:|url\(|@import", page.source)
+
+
+def test_the_first_screen_rounds_the_failure_point(path):
+    assert re.search(r"load = 12\d kN, strength = 12\d the most likely", Page(path).text)
 
 
 def test_the_answer_comes_first_and_the_diagnostics_last(path):
@@ -137,11 +141,12 @@ def test_a_design_of_a_system():
     assert "The curve Modes of failure What drives failure" in text
 
 
-def test_limits_in_different_units_have_no_curve_and_the_page_says_so():
+@pytest.mark.parametrize("units", [{"p": "MPa", "q": "mm"}, {}])
+def test_limits_in_different_or_unknown_units_have_no_curve_and_the_page_says_so(units):
     found = design().__findings__()
     question = replace(found.question, target=found.question.target.event)
-    with pytest.raises(tc.TailcoupleError, match="different units"):
-        plot_sketch(altered(design(), question=question, units={"p": "MPa", "q": "mm"}))
+    with pytest.raises(tc.TailcoupleError, match="the same unit"):
+        plot_sketch(altered(design(), question=question, units=units))
 
 
 @pytest.mark.slow
@@ -158,10 +163,10 @@ def test_twenty_inputs_have_a_curve_without_its_being_asked_for():
     ("solutions", "words"),
     [
         ([], "No such value was found The search was from 0 to 2 mm."),
-        ([[1, 0.5, np.inf]], "1.0 mm The 95% interval is from 0.5 mm upward."),
+        ([[1, 0.5, np.inf]], "1.0 mm The 95% interval is from 0.50 mm upward."),
         (
             [[0.5, -np.inf, 0.6], [1, 0.9, 1.1]],
-            "0.6 mm. One is 1.0 mm, with a 95% interval from 0.9",
+            "0.60 mm. One is 1.00 mm, with a 95% interval from 0.90",
         ),
     ],
 )
@@ -218,7 +223,7 @@ def test_a_quantile_that_has_not_converged():
     result = quantile()
     text = text_of(altered(result, units={"y": "GPa"}))
     opening = r"What value does the output y fall below with probability 0.01\? "
-    assert float(re.search(opening + NUMBER + " GPa", text)[1]) == pytest.approx(result.value, 1e-3)
+    assert float(re.search(opening + NUMBER + " GPa", text)[1]) == pytest.approx(result.value, 0.05)
     assert "Not converged." in text and "Tail fit." in text
     assert re.search(rf"interval is from {NUMBER} to {NUMBER} GPa, allowing for the limited", text)
     assert result.warnings and all(warning in text for warning in result.warnings)

@@ -15,7 +15,7 @@ import tailcouple as tc
 from tailcouple import api
 from tailcouple.answer.earlier import earlier, verifications
 from tailcouple.files import studyfile
-from tailcouple.report import plot_verification
+from tailcouple.report import opening, plot_verification
 from tailcouple.runner.driver import conduct
 from tailcouple.runner.options import Options
 
@@ -61,15 +61,13 @@ def findings(folder):
 @pytest.mark.slow
 def test_a_design_does_not_replace_the_probability(recorded, folder):
     tc.estimate(total, INPUTS, FIRST, directory=folder).verify(total, runs=40, seed=7)
-    value = tc.load(folder).value
+    value = opening.answer(findings(folder)).value
     target = tc.Design(above=4, along="t", between=(-1, 2), probability=0.01)
     result = tc.estimate(total, INPUTS, target, budget=30, directory=folder)
     text = text_of(result)
     first, _, rest = text.partition("The curve")
     assert "What value of t gives" in first and "Also asked What is the probability" in first
-    assert re.search(
-        rf"Here t is 0.5. It rests on \d+ of the \d+ runs. {value:.3e} .* Meets", first
-    )
+    assert re.search(rf"Here t is 0.5. It rests on \d+ of the \d+ runs. {value} .* Meets", first)
     assert "Meets the allowed 0.1." in rest and rest.count("Most likely failure point") == 2
     assert "from 30 new runs" in rest and "from 40 new runs" in rest
 
@@ -92,7 +90,7 @@ def test_each_case_is_on_the_first_screen_with_its_verdict(tmp_path):
     found = conduct(file.simulator, file.settings(), tmp_path / "study.run", Options())
     first, case = text_of(found).partition("What drives failure")[0], found.cases["<b>worn"]
     assert case.value == pytest.approx(stats.norm.sf(3.5 / 2**0.5), rel=0.05)
-    row = rf"Case <b>worn a was .* {case.value:.3e} from .* {case.verdict.capitalize()}"
+    row = rf"Case <b>worn a was .* {opening.answer(case).value} from .* {case.verdict.capitalize()}"
     assert "Meets the allowed 4e-03." in first and re.search(row, first) and case.verdict != "meets"
 
 
@@ -111,7 +109,8 @@ def test_an_answer_for_earlier_inputs_is_marked_and_has_no_verdict(recorded, fol
     found = findings(folder)
     text = text_of(found)
     assert "One earlier answer is out of date" in text and "Also asked" not in text
-    assert re.search(rf"{recorded[1]:.3e}, .* Rests on earlier inputs: b was .* 30 new runs", text)
+    shown = re.search(r"(\S+), with a 95% .* Rests on earlier inputs: b was .* 30 new runs", text)
+    assert float(shown[1]) == pytest.approx(recorded[1], rel=0.3)
     assert 'class="verdict meets"' not in source_of(found)
     ask(folder, OTHER)  # With the first inputs again, it holds again.
     assert [old.changes for old in earlier(findings(folder))] == [[]]

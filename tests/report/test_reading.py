@@ -80,7 +80,8 @@ def test_colour_means_the_verdict_and_not_convergence(allowed, verdict):
     source = source_of(found)
     assert re.findall('class="verdict (.*?)"', source) == [verdict] * bool(verdict)
     assert found.converged and "<li>Converged." in source
-    assert opening.answer(found).value == f"{found.value:.3e} per 50 years"
+    assert "What is the probability per 50 years that" in source
+    assert opening.answer(found).value == f"{found.value:.2e} per 50 years"
     style = source.partition("</style>")[0]
     for rule in re.findall(r".*#[0-9a-f]{6}.*", style):
         colours = [bytes.fromhex(code) for code in re.findall("#([0-9a-f]{6})", rule)]
@@ -89,8 +90,8 @@ def test_colour_means_the_verdict_and_not_convergence(allowed, verdict):
 
 def test_events_a_year_are_answered_per_year():
     said = opening.answer(asking(tc.Probability(below=50, per_year=12)))
-    assert said.value == f"{1 - (1 - plane().value) ** 12:.4g} per year"
-    assert f"{plane().value:.3e} (from" in said.details[-1] and "per event" in said.details[-1]
+    assert said.value == f"{1 - (1 - plane().value) ** 12:.3g} per year"
+    assert f"{plane().value:.2e} (from" in said.details[-1] and "per event" in said.details[-1]
 
 
 def test_no_placeholder_is_shown_raw():
@@ -197,7 +198,7 @@ def test_an_error_in_one_analysis_costs_only_itself(analysis, monkeypatch):
     said = "(ZeroDivisionError('<odd>')). The estimate and its interval are not affected."
     with warnings.catch_warnings(action="ignore"):
         text = text_of(found, errors=True)
-    assert said in text and f"{found.value:.3e} That is about" in text and "The runs" in text
+    assert said in text and f"{found.value:.2e} That is about" in text and "The runs" in text
     assert ("Most likely failure point" in text) == (analysis not in ("_failure", "fit"))
     plain = found.as_json()
     assert plain["value"] == found.value and f"{found.value:.3e}" in found.summary()
