@@ -19,7 +19,7 @@ from tailcouple.answer.locations import Locations, locations_of
 from tailcouple.errors import SettingsError, TailcoupleError
 from tailcouple.problem.inputs.resampling import measured
 from tailcouple.problem.labels import one_line
-from tailcouple.problem.question import MOST_RUNS, Question
+from tailcouple.problem.question import Question
 from tailcouple.problem.records import Run, Step
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ class Analyses:
         if (step := self.last_step()).focus is not None:
             return reading.at_focus(self.data, step)
         # The step has its numbers already, so spare the large MC set of a step that may be last.
-        question = replace(self.question, tolerance=0, budget=MOST_RUNS)
+        question = replace(self.question, tolerance=0, budget=self.question.most_runs)
         return loop.restore(question, self.finished[: step.n_runs], step)
 
     @cached_property

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline, CubicSpline
+from scipy.interpolate import CubicHermiteSpline, CubicSpline, PchipInterpolator
 from scipy.special import log_ndtr, ndtr
 
 from tailcouple.algorithm.arrays import Array
@@ -19,6 +19,7 @@ _MOST_KNOTS = 21  # each costs about as much time as the estimate of one probabi
 # knots of a smooth curve is about seven times smaller.
 _MISS = 0.06
 _SHARE = 4 / 3  # midway between two knots, the band is at least a third of their miss
+_RINGING = 0.2  # how far a spline's slope may be from the one that its two neighbours give
 
 
 class Family(Protocol):
@@ -115,10 +116,14 @@ def _wider(widths: Array) -> Array:
 
 def _spline(positions: Array, values: Array) -> Array:
     """A cubic spline at the reported positions. If the values only rise or only fall, its slopes
-    are bounded so that it does too [Hyman]."""
+    are bounded so that it does too [Hyman]. One leap in such values, as at an output's pole, would
+    spoil every slope of a spline, so each then comes from its neighbours alone (PCHIP)."""
     secants = np.diff(values) / np.diff(positions)
     slopes = CubicSpline(positions, values)(positions, 1)
     if secants.min() * secants.max() >= 0:
+        local = PchipInterpolator(positions, values)(positions, 1)
+        if not np.allclose(slopes[1:-1], local[1:-1], rtol=_RINGING, atol=0):
+            slopes = local
         sign, sizes = np.sign(values[-1] - values[0]), np.abs(secants)
         bound = 3 * np.minimum(np.append(sizes[0], sizes), np.append(sizes, sizes[-1]))
         slopes = sign * np.clip(sign * slopes, 0, bound)

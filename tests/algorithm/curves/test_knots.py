@@ -50,6 +50,19 @@ def test_a_curve_that_bends_gets_more_knots_and_stays_in_its_band(beta):
     assert np.all((lower <= true) & (true <= upper))
 
 
+@pytest.mark.parametrize("sketch", [False, True])
+@pytest.mark.parametrize("leap", [20, 1e18])
+@pytest.mark.parametrize("at", [0.55, 0.93])
+def test_a_leap_in_the_output_spoils_no_other_part_of_the_curve(at, leap, sketch):
+    family = Formula(lambda t: 1 + 4 * t)
+    family.place = lambda knot: np.exp(knot.position) + leap * (knot.position > at)
+    knots = Knots(family)
+    places, (p, _, _) = knots.band([knots[t] for t in GRID] if sketch else knots.enough())
+    before = places < np.exp(at - 0.2)
+    assert before.sum() > 20
+    assert p[before] == pytest.approx(ndtr(-1 - 4 * np.log(places[before])), rel=0.01)
+
+
 def solved(beta, doubt=0.02, target=3.0):
     knots, p = Knots(Formula(beta, doubt)), ndtr(-target)
     found = roots.roots(knots, [knots[t] for t in GRID], p)
