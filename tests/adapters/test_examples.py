@@ -16,6 +16,7 @@ from cluster_rig import Cluster
 from report_rig import Page
 from scipy import integrate, stats
 from simulator_tools import EXAMPLES, once
+from test_docs import BLOCK, is_quoted
 
 import tailcouple as tc
 from tailcouple.files import studyfile
@@ -160,9 +161,12 @@ def test_calculix_against_a_random_yield_stress(need, tmp_path):
 def test_calculix_says_at_which_hole_a_bracket_yields(need, tmp_path):
     need("ccx")
     folder, truth = copy_of("calculix_bracket", tmp_path), 4.937e-5  # by its reference.py
-    result = assert_study_finds(truth, folder)
+    result = assert_study_finds(truth, folder, "study.toml", "--seed", "1")
     assert result["converged"] and result["value"] == pytest.approx(truth, rel=0.05)
     assert result["runs"] <= 35
+    blocks = BLOCK.findall((EXAMPLES.parent / "docs" / "arrays.md").read_text(encoding="utf-8"))
+    (quote,) = (text for note, _, text in blocks if "test_examples.py" in note)
+    assert is_quoted(quote, summary := tailcouple(folder, "status", "study.run")), summary
     entries = result["locations"]["mises"]
     for place, x, y, share, element in ((1, 151, 13, 0.584, 642), (2, 30, 16, 0.416, 18)):
         own = [entry for entry in entries if entry["place"] == place]

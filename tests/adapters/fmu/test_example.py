@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from fmu_rig import ME, unit
 from scipy import stats
+from test_docs import BLOCK, is_quoted
 
 import tailcouple as tc
 from tailcouple.files import studyfile
@@ -48,3 +49,5 @@ def test_the_tank_overflows_at_two_times(tmp_path):
     assert share.sel(time=slice(0.999, 1.003)).sum() == pytest.approx(1 - early, abs=0.05)
     page = (DOCS / "arrays.md").read_text()
     assert f"which is {truth:.2e}, with {early:.0%} of the".replace("e-0", "e-") in page
+    (quote,) = (text for note, _, text in BLOCK.findall(page) if "fmu/test_example.py" in note)
+    assert is_quoted(quote, str(result)), str(result)
