@@ -81,7 +81,10 @@ def hidden(output: str, modes: HiddenModes, shares: bool = True) -> str:
         for share, sizes in pairs
     ]
     verb = {"switch": "jump between", "sum": "add up"}.get(modes.kind, "have")
-    return f"{output} seems to {verb} {len(parts)} separate mechanisms: {'; '.join(parts)}"
+    opening = f"{output} seems to {verb} {len(parts)} separate mechanisms"
+    if len(set(parts)) == 1:
+        return f"{opening}, each{parts[0].removeprefix('one')}"
+    return f"{opening}: {'; '.join(parts)}"
 
 
 def reason(question: Question, finished: Sequence[Run], current: Step | None) -> str:

@@ -354,7 +354,7 @@ class WhatIf(Findings):
         tested = narrow and not stopping.next_required_run(fit)
         self.converged = tested and not families.lacks_value(question, fit.step)
         self.reason = f"what if: from the study's {self.runs} runs, with no new one"
-        self._wide = "" if tested else what_if.shortfall(question, fit.step)
+        self._wide = "" if tested else what_if.shortfall(fit, question)
 
     def _decide(self) -> Decision:
         """No run comes between its steps. What was found against the study is found against it."""

@@ -3,14 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
-from tailcouple.algorithm import loop
+from tailcouple.algorithm import loop, stopping
 from tailcouple.answer.analyses import Analyses
 from tailcouple.answer.shortfall import uncertainty
 from tailcouple.problem.cases import refuse_varying
 from tailcouple.problem.inputs.joint import JointLaw
 from tailcouple.problem.inputs.marginal import Marginal
 from tailcouple.problem.question import Question
-from tailcouple.problem.records import Step
 from tailcouple.storage import laws
 from tailcouple.storage.journal import strict
 
@@ -34,11 +33,17 @@ def changes(question: Question, record: dict[str, Any]) -> list[str]:
     return found or ["nothing differs from the study"]
 
 
-def shortfall(question: Question, step: Step) -> str:
+def shortfall(fit: loop.Fit, question: Question) -> str:
     """What to say of one that has not converged."""
-    if step.verdict == "no_failure":
+    if (step := fit.step).verdict == "no_failure":
         return ""
     if question.width(step) <= question.goal or not question.goal:
+        if (test := stopping.next_required_run(fit)) and test[1] == "confirm":
+            return (
+                "The runs were placed for other distributions, and too few of them have confirmed "
+                "the failures that the new ones make likely. The true risk may be lower or higher "
+                f"than the interval says. {RESUME}"
+            )
         return (
             "The runs were placed for other distributions, and have not looked for failure "
             "regions that only the new ones make likely. The true risk may be higher than the "

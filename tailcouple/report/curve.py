@@ -15,8 +15,7 @@ from tailcouple.report import canvas
 from tailcouple.report.canvas import BLUE, GREY, INK, SKY
 
 _DEPTH = 30  # the scale reaches this many times below a floor, and its square below a design
-# In spans of the runs: how far from them a sketch is drawn, and a leap that spoils its spline.
-_REACH, _POLE = 3, 1000
+_REACH = 3  # how far from the runs a sketch is drawn, in spans of theirs
 
 
 @canvas.styled
@@ -43,12 +42,6 @@ def plot_sketch(found: Findings) -> Figure:
     known = np.append(curve.runs, [place for place, _ in curve.marks])
     if len(curve.runs) and np.ptp(known):
         spans = np.abs(curve.rows[:, 0] - known.mean()) / np.ptp(known)
-        if spans.max() > _POLE:
-            raise TailcoupleError(
-                "There is none, since the output seems to grow without bound, as it does near a "
-                "buckling load, and a curve would not be exact. Ask for another limit by resuming "
-                "the study with it; every run is reused."
-            )
         if np.sum(spans <= _REACH) > 2:
             curve = replace(curve, rows=curve.rows[spans <= _REACH])
     return _draw(found, curve)

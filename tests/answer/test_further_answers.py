@@ -132,6 +132,8 @@ def test_what_if_does_not_count_the_tests_that_were_made_for_another_law():
     other = study.result().what_if({"a": stats.norm(0.1)})
     assert other.value == pytest.approx(ndtr(-2.9), rel=0.03)
     assert not other.converged and "have not looked for failure regions" in other.warnings[0]
+    unconfirmed = study.result().what_if({"a": stats.norm(2.6, 0.1)})
+    assert "too few of them have confirmed" in unconfirmed.warnings[0]
 
 
 @pytest.mark.parametrize("digits", [1, 2])

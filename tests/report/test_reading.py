@@ -13,6 +13,7 @@ from scipy import stats
 import tailcouple as tc
 from tailcouple import report
 from tailcouple.algorithm.analysis.hidden import HiddenModes
+from tailcouple.answer import advice
 from tailcouple.answer.findings import Findings
 from tailcouple.report import opening, placement, wording
 from tailcouple.report.curve import plot_sketch
@@ -112,6 +113,8 @@ def test_the_failures_are_split_into_shares_only_once():
     text = text_of(altered(found, locations={}))
     assert "Share of the failures 55% 45%" in text and "67% of" not in text
     assert "s seems to have 2 separate mechanisms: one driven by a; one driven by b." in text
+    alike = replace(hidden, importance=[{"a": 1.0}] * 2)
+    assert advice.hidden("s", alike, shares=False).endswith("mechanisms, each driven by a")
 
 
 def test_how_rare_a_value_is_has_one_form():

@@ -122,10 +122,7 @@ def test_no_failure_is_not_given_the_smallest_probability_as_a_bound():
         assert ("reaches up to" in " ".join(details)) == said
 
 
-def test_thresholds_far_beyond_the_runs_are_cut_off_and_a_pole_has_no_curve(monkeypatch):
+def test_thresholds_far_beyond_the_runs_are_cut_off(monkeypatch):
     rows = np.array([[x, p, p / 2, 2 * p] for x, p in ((2, 0.1), (3, 0.01), (4, 1e-3), (90, 1e-6))])
     monkeypatch.setattr("tailcouple.algorithm.analysis.reading.curve", lambda *_: rows)
     assert plot_sketch(untouched()).axes[0].get_xlim() == (2, 4)
-    rows[-1, 0] = 1e18
-    with pytest.raises(tc.TailcoupleError, match="without bound"):
-        plot_sketch(untouched())
