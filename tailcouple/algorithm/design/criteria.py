@@ -72,7 +72,8 @@ def _scores(system: System, u: Array, criterion: Criterion) -> Array:
     exceedances, scores = system.predict(points, everywhere=True)
     deciding = system.deciding(scores), np.arange(len(u))
     mean, score = exceedances[deciding] - system.level, scores[deciding]
-    sd = np.divide(mean, score, out=np.full(len(u), 1e-100), where=score != 0)
+    # A quantile is the prediction at some point, where either may be 0 and the other only nearly.
+    sd = np.divide(mean, score, out=np.full(len(u), 1e-100), where=(score != 0) & (mean != 0))
     values = np.asarray(criterion(mean, sd), dtype=float)
     if values.shape != mean.shape or np.isnan(values).any():
         raise TailcoupleError("The criterion should give one number, not NaN, for each candidate.")

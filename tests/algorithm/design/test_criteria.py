@@ -45,3 +45,15 @@ def test_the_shortlist_finds_the_candidate_that_all_the_draws_prefer(name):
     values = criterion(*output.predict(u))
     ranked, _ = criteria.rank(system_of(output), candidates, criterion)
     assert (ranked[:5] == u[np.argsort(-values)[:5]]).all()
+
+
+@pytest.mark.parametrize("name", ["discrepancy", "ei"])
+def test_a_candidate_may_lie_exactly_on_the_level(name, monkeypatch):
+    """A quantile is the prediction at one point, whose score is 0 only to within rounding."""
+    x = np.array([[-1.0], [0.3], [1.0]])
+    system = system_of(output_of(x, x[:, 0], [1.0]))
+    predicted = np.array([[[0.0, 0.5]], [[-9e-18, 2.0]]])
+    monkeypatch.setattr(type(system), "predict", lambda *_, **__: predicted)
+    criterion = criteria.criterion_of(Method.published(criterion=name))
+    values = criteria._scores(system, x[:2], criterion)
+    assert values == pytest.approx([0, criterion(np.array(0.5), np.array(0.25))])
