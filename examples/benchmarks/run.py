@@ -73,7 +73,7 @@ PARTS = {
     "array_sizes": (array_studies.SIZES, [1], ["probability"]),
     "fields": (random_fields.FIELDS, UNSEEN, ["probability"]),
     "field_sizes": (random_fields.SIZES, [1], ["probability"]),
-    "largest": (ARRAYS, UNSEEN, ["probability"]),
+    "largest": (ARRAYS, UNSEEN[:3], ["probability"]),
     "published": (PUBLISHED, THREE, ["probability"]),
     "rounds": (WIDE, UNSEEN, CLUSTERS),
     "wide": ([*PROBLEMS, "masked"], UNSEEN, [rounds.setting(32)]),
